@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from llvmlite import ir
 
 from bayeseco.kernel.program import LANES, Bank, Instruction, Program
-from bayeseco.kernel.vector_math import DOUBLE, DOUBLES, INT, LONG, LONGS, Value, VectorBuilder, doubles
+from bayeseco.kernel.vector_math import DOUBLE, DOUBLES, INT, LONG, Value, VectorBuilder, doubles
 
 _COMPARISONS = {"lt": "<", "le": "<=", "eq": "=="}
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "trunc": "trunc"}
@@ -26,6 +26,7 @@ class _Routine:
         signature = ir.FunctionType(ir.VoidType(), [LONG, *[DOUBLE.as_pointer()] * len(Bank)])
         self.function = ir.Function(module, signature, name)
         self.function.attributes.add("nounwind")
+        self.function.attributes.alignstack = 8 * LANES  # or most vectors that spill there straddle two cache lines
         self.layers, *self.banks = self.function.args
         for bank in self.banks:
             bank.add_attribute("noalias")
@@ -142,8 +143,7 @@ class _Step(_Routine):
             b.gep(base, [b.mul(block, LONG(self.slots.get(bank, 0) * LANES))])
             for bank, base in zip(Bank, self.bases, strict=True)
         ]
-        remaining = b.spread(b.sub(self.layers, b.mul(block, LONG(LANES))))
-        real = b.icmp_signed("<", ir.Constant(LONGS, list(range(LANES))), remaining)
+        real = b.first_lanes(b.sub(self.layers, b.mul(block, LONG(LANES))))
         waiting = b.gep(self.waiting, [b.mul(block, LONG(len(kept)))]) if kept else None
 
         def define(index: int, value: Value) -> None:

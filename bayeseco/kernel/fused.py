@@ -25,7 +25,7 @@ class Layout(NamedTuple):
 
     schedule: np.ndarray
     mixed: np.ndarray
-    thickness: np.ndarray
+    thickness: np.ndarray  # then zeros, to fill the last block
     per_face: np.ndarray  # turns a diffusivity into the metres of water exchanged in one step
     at: np.ndarray  # the offset of each layer
     mixing: np.ndarray
@@ -88,7 +88,7 @@ def _numba_version(op: _Sweep, **_: Any) -> tuple[Any, str]:
     step, preparation = map(address_of, op.routines.symbols)
     room = len(op.routines.steady)
     code = numba_njit(lambda: (step(), preparation(), room))
-    return op.function(code, numba_njit), op.identity
+    return op.function(code, numba_njit), op.identity + op.routines.digest  # that of this machine, if it came pickled
 
 
 class Forward(_Sweep):
@@ -161,7 +161,7 @@ class FusedRun:
         return Layout(
             schedule=column.clock.schedule.astype(np.int64),
             mixed=column.mixed.astype(np.int64),
-            thickness=column.grid.thickness,
+            thickness=np.pad(column.grid.thickness, (0, -len(layer) % LANES)),
             per_face=column.clock.step / column.grid.spacing,
             at=(layer // LANES * self._slots[Bank.BEFORE] * LANES + layer % LANES).astype(np.int64),
             mixing=LANES * np.array(step.mixing, dtype=np.int64),

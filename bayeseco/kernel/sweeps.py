@@ -10,86 +10,45 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
 from bayeseco.column.column import STAYS
-from bayeseco.kernel.program import LANES, Bank
+from bayeseco.kernel.intrinsics import call, first_of, lane_sum, load, pointer, recurrence, spread, store
+from bayeseco.kernel.program import LANES
 
 Pointer = Any  # to doubles. Indexing one has no bounds check, no wrapping and no reference count.
-Four = Any  # a tuple, with an item for each of four tracers
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 _inner = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
 _outer = numba.njit(cache=True, **_OPTIONS)
 
 
-@intrinsic
-def _pointer(typing_context: Any, array: Any, offset: Any) -> Any:
-    """The address of one element of a contiguous array, which the caller's caller must keep alive."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
-
-    return numba.types.CPointer(array.dtype)(array, numba.int64), generate
-
-
-@intrinsic
-def _call(typing_context: Any, address: Any, layers: Any, banks: Any) -> Any:
-    """Call a routine. Banks after the last one given are not read."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointers = [builder.extract_value(arguments[2], i) for i in range(len(banks))]
-        values = [arguments[1], *pointers, *[pointers[0].type(None)] * (len(Bank) - len(banks))]
-        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), values)
-
-    return numba.void(numba.int64, numba.int64, banks), generate
+@_inner
+def _aligned(rows: int, size: int) -> np.ndarray:
+    """Empty, and starting at a cache line, so that no vector straddles two."""
+    room = np.empty(rows * size + LANES)
+    first = np.int64(-(room.ctypes.data // 8) % LANES)
+    return room[first : first + rows * size].reshape((rows, size))
 
 
 @_inner
-def _factorise(
-    diffusivity: np.ndarray, per_face: np.ndarray, rise: np.ndarray, dz: np.ndarray, factors: np.ndarray
-) -> None:
+def _factorise(diffusivity: np.ndarray, per_face: np.ndarray, rise: np.ndarray, dz: np.ndarray) -> np.ndarray:
     """Every row's matrix of diffusion and upwelling, factorised.
 
-    By layer: 1 / pivot, then that times the water that its lower face passes down, and up. Last, 1 / pivot at a
-    bottom that is not held.
+    A row has three parts, each as long as `dz`: 1 / pivot, then that times the water that each lower face passes down,
+    and up. Last comes 1 / pivot at a bottom that is not held.
     """
-    rows, layers = diffusivity.shape
-    for row in range(rows):
-        factors[row, 3 * layers] = 0.0
+    (rows, layers), part = diffusivity.shape, len(dz)
+    factors = np.zeros((rows, 3 * part + 1))
     for first in range(0, rows, 8):
         for k in range(layers):  # outside the rows, so that successive divisions do not wait for each other
             for row in range(first, min(first + 8, rows)):
-                rest = dz[k] + factors[row, 3 * layers]  # the pivot less this face's part, formed without cancelling
+                rest = dz[k] + factors[row, 3 * part]  # the pivot less this face's part, formed without cancelling
                 exchange, risen = diffusivity[row, k] * per_face[k], rise[min(row, len(rise) - 1), k]
                 down, up = exchange + max(-risen, 0.0), exchange + max(risen, 0.0)
-                inverse = 1 / (rest + up)
-                factors[row, 3 * k], factors[row, 3 * k + 1], factors[row, 3 * k + 2] = (
-                    inverse,
-                    down * inverse,
-                    up * inverse,
-                )
-                factors[row, 3 * layers] = rest * down * inverse if k < layers - 1 else 1 / rest
-
-
-@_inner
-def _recur(c: Pointer, here: Four, own: float, last: Four, carried: float, weight: float) -> Four:
-    """One layer of a substitution, for four tracers at once. It stores each result times `weight`."""
-    x = (
-        own * c[here[0]] + carried * last[0],
-        own * c[here[1]] + carried * last[1],
-        own * c[here[2]] + carried * last[2],
-        own * c[here[3]] + carried * last[3],
-    )
-    c[here[0]], c[here[1]], c[here[2]], c[here[3]] = weight * x[0], weight * x[1], weight * x[2], weight * x[3]
-    return x
-
-
-@_inner
-def _shifted(four: Four, by: int) -> Four:
-    return four[0] + by, four[1] + by, four[2] + by, four[3] + by
+                factors[row, k] = inverse = 1 / (rest + up)
+                factors[row, part + k], factors[row, 2 * part + k] = down * inverse, up * inverse
+                factors[row, 3 * part] = rest * down * inverse if k < layers - 1 else 1 / rest
+    return factors
 
 
 @_inner
@@ -99,21 +58,24 @@ def _diffuse(c: Pointer, factors: Pointer, bottom: Pointer, shape: Any, transpos
     Its transpose swaps down and up, and multiplies by the thicknesses last instead of first.
     """
     layers, at, dz, mixers, mixing, held = shape
-    down, up, last, most = 1 + transposed, 2 - transposed, layers - 1, mixers - 1
-    for first in range(0, mixers, 4):  # the last tracer is repeated to fill its four
-        four = mixing[first], mixing[min(first + 1, most)], mixing[min(first + 2, most)], mixing[min(first + 3, most)]
-        x, carried = (0.0, 0.0, 0.0, 0.0), 0.0
-        for k in range(layers):
-            x = _recur(c, _shifted(four, at[k]), 1.0 if transposed else dz[k], x, carried, 1.0)
-            carried = factors[3 * k + down]
-        for j in range(first, min(first + 4, mixers)):
-            i = at[last] + mixing[j]
-            c[i] = (
-                c[i] * factors[3 * last] + bottom[j] * factors[3 * last + 2] if held[j] else c[i] * factors[3 * layers]
-            )
-        x = _recur(c, _shifted(four, at[last]), 1.0, x, 0.0, dz[last] if transposed else 1.0)
-        for k in range(last - 1, -1, -1):
-            x = _recur(c, _shifted(four, at[k]), factors[3 * k], x, factors[3 * k + up], dz[k] if transposed else 1.0)
+    part, zero = -(-layers // LANES) * LANES, spread(0.0)
+    down, up = (2 * part, part) if transposed else (part, 2 * part)
+    for k in range(0, layers, LANES):
+        own, shares = spread(1.0) if transposed else load(dz, k), load(factors, down + k - 1)
+        for j in range(mixers):
+            here, incoming = at[k] + mixing[j], c[at[k - 1] + mixing[j]] if k else 0.0
+            store(c, here, recurrence(own * load(c, here), shares, incoming, True))
+    for k in range(part - LANES, -1, -LANES):
+        over, own, shares = layers - 1 - k, load(factors, k), load(factors, up + k)  # the layers over the bottom one
+        closed = first_of(over, own, first_of(over + 1, spread(factors[3 * part]), zero))
+        inflow = first_of(over, zero, load(factors, 2 * part + k))
+        for j in range(mixers):
+            here, incoming = at[k] + mixing[j], c[at[k + LANES] + mixing[j]] if over >= LANES else 0.0
+            terms = own * load(c, here) + inflow * spread(bottom[j]) if held[j] else closed * load(c, here)
+            store(c, here, recurrence(terms, shares, incoming, False))
+    for k in range(0, layers * transposed, LANES):
+        for j in range(mixers):
+            store(c, at[k] + mixing[j], load(dz, k) * load(c, at[k] + mixing[j]))
 
 
 @_inner
@@ -122,16 +84,19 @@ def _average(c: Pointer, mixed: int, shape: Any, transposed: bool) -> None:
     _, at, dz, mixers, mixing, _ = shape
     if mixed < 2:
         return
-    depth = 0.0
+    depth, zero = 0.0, spread(0.0)
     for k in range(mixed):
         depth += dz[k]
-    per_depth = 1 / depth
+    per_depth = spread(1 / depth)
     for j in range(mixers):
-        total = 0.0
-        for k in range(mixed):
-            total += c[at[k] + mixing[j]] * (1.0 if transposed else dz[k])
-        for k in range(mixed):
-            c[at[k] + mixing[j]] = total * per_depth * (dz[k] if transposed else 1.0)
+        total = zero
+        for k in range(0, mixed, LANES):
+            x = load(c, at[k] + mixing[j])
+            total = total + first_of(mixed - k, x if transposed else x * load(dz, k), zero)
+        mean = lane_sum(total) * per_depth
+        for k in range(0, mixed, LANES):
+            here = at[k] + mixing[j]
+            store(c, here, first_of(mixed - k, mean * load(dz, k) if transposed else mean, load(c, here)))
 
 
 @_inner
@@ -194,7 +159,7 @@ def _diffusivity_back(
 
 @_inner
 def _shape(at: np.ndarray, dz: np.ndarray, mixing: np.ndarray, held: np.ndarray) -> Any:
-    return len(dz), _pointer(at, 0), _pointer(dz, 0), len(mixing), _pointer(mixing, 0), _pointer(held, 0)
+    return len(at), pointer(at, 0), pointer(dz, 0), len(mixing), pointer(mixing, 0), pointer(held, 0)
 
 
 @_inner
@@ -203,13 +168,13 @@ def _forward_loop(
 ) -> None:
     schedule, mixed, dz, _, at, mixing, held, moving, fates, _, settling = layout
     factors, tape, diffused, records, scratch = work
-    shape, layers, size = _shape(at, dz, mixing, held), len(dz), tape.shape[1]
-    inverses, distances = _pointer(scratch, 0), moving[-1]
+    shape, layers, size = _shape(at, dz, mixing, held), len(at), tape.shape[1]
+    inverses, distances = pointer(scratch, 0), moving[-1]
     for n in range(len(schedule)):
         row = schedule[n]
-        before, after = _pointer(tape, n % len(tape) * size), _pointer(tape, (n + 1) % len(tape) * size)
-        forcing, kept = _pointer(fields, row * fields.shape[1]), _pointer(records, max(n - first, 0) * records.shape[1])
-        _call(routine, layers, (_pointer(constants, 0), forcing, before, after, kept))
+        before, after = pointer(tape, n % len(tape) * size), pointer(tape, (n + 1) % len(tape) * size)
+        forcing, kept = pointer(fields, row * fields.shape[1]), pointer(records, max(n - first, 0) * records.shape[1])
+        call(routine, layers, (pointer(constants, 0), forcing, before, after, kept))
         for m in range(len(fates)):
             down, last = distances + 3 * m * LANES, at[layers - 1]
             if fates[m] == STAYS:
@@ -219,7 +184,7 @@ def _forward_loop(
                 after[at[k] + down + 2 * LANES] = after[at[k] + moving[m]]
             if fates[m] >= 0:
                 after[last + fates[m] * LANES] += settling[m] * after[last + down] * after[last + moving[m]]
-        _diffuse(after, _pointer(factors, row * factors.shape[1]), _pointer(bottom, 0), shape, False)
+        _diffuse(after, pointer(factors, row * factors.shape[1]), pointer(bottom, 0), shape, False)
         if len(diffused):
             for i in range(size):
                 diffused[n, i] = after[i]
@@ -233,37 +198,37 @@ def _reverse_loop(
     schedule, mixed, dz, per_face, at, mixing, held, moving, fates, _, settling = layout
     factors, tape, diffused, records_bar, scratch = work
     state_bar, constants_bar, bottom_bar, fields_bar, diffusivity_bar = bars
-    shape, layers, size = _shape(at, dz, mixing, held), len(dz), tape.shape[1]
-    inverses, zeros, first = _pointer(scratch, 0), _pointer(scratch, layers), len(schedule) - len(records_bar)
+    shape, layers, size = _shape(at, dz, mixing, held), len(at), tape.shape[1]
+    inverses, zeros, first = pointer(scratch, 0), pointer(scratch, layers), len(schedule) - len(records_bar)
     for n in range(len(schedule) - 1, -1, -1):
         row = schedule[n]
-        before, after = _pointer(tape, n * size), _pointer(tape, (n + 1) * size)
-        before_bar, bar = _pointer(state_bar, n % 2 * size), _pointer(state_bar, (n + 1) % 2 * size)
+        before, after = pointer(tape, n * size), pointer(tape, (n + 1) * size)
+        before_bar, bar = pointer(state_bar, n % 2 * size), pointer(state_bar, (n + 1) % 2 * size)
         _average(bar, mixed[row], shape, True)
-        solver = _pointer(factors, row * factors.shape[1])
+        solver = pointer(factors, row * factors.shape[1])
         _diffuse(bar, solver, zeros, shape, True)
-        exchange = solver[3 * layers - 1] / (solver[3 * layers - 3] * dz[layers - 1])
+        exchange = solver[2 * len(dz) + layers - 1] / (solver[layers - 1] * dz[layers - 1])
         for j in range(len(mixing)):
             bottom_bar[j] += held[j] * exchange * bar[at[layers - 1] + mixing[j]]
         if len(diffused):
-            out = _pointer(diffusivity_bar, row * layers)
-            _diffusivity_back(bar, _pointer(diffused, n * size), _pointer(bottom, 0), _pointer(per_face, 0), shape, out)
+            out = pointer(diffusivity_bar, row * layers)
+            _diffusivity_back(bar, pointer(diffused, n * size), pointer(bottom, 0), pointer(per_face, 0), shape, out)
         for m in range(len(fates)):
             _move_back(bar, moving[m], after, moving[-1] + 3 * m * LANES, fates[m], settling[m], shape, inverses)
-        kept = _pointer(records_bar, (n - first) * records_bar.shape[1]) if n >= first else zeros
-        forcing, forcing_bar = _pointer(fields, row * fields.shape[1]), _pointer(fields_bar, row * fields_bar.shape[1])
+        kept = pointer(records_bar, (n - first) * records_bar.shape[1]) if n >= first else zeros
+        forcing, forcing_bar = pointer(fields, row * fields.shape[1]), pointer(fields_bar, row * fields_bar.shape[1])
         banks = (
-            _pointer(constants, 0),
+            pointer(constants, 0),
             forcing,
             before,
             after,
             kept,
             bar,
             before_bar,
-            _pointer(constants_bar, 0),
+            pointer(constants_bar, 0),
             forcing_bar,
         )
-        _call(routine, layers, banks)
+        call(routine, layers, banks)
 
 
 @_inner
@@ -271,7 +236,7 @@ def _prepared(preparation: int, parameters: np.ndarray, room: int) -> np.ndarray
     constants = np.empty(len(parameters) + room)
     for i in range(len(parameters)):
         constants[i] = parameters[i]
-    _call(preparation, 1, (_pointer(constants, 0),))
+    call(preparation, 1, (pointer(constants, 0),))
     return constants
 
 
@@ -293,12 +258,11 @@ def forward(
     routine, preparation, room = code
     first, record_size, tape_rows, diffused_rows = sizes
     schedule, _, dz, per_face = layout[:4]
-    factors = np.empty((len(diffusivity), 3 * len(dz) + 1))
-    _factorise(diffusivity, per_face, layout[9], dz, factors)
-    tape, diffused = np.empty((tape_rows, len(initial))), np.empty((diffused_rows, len(initial)))
+    factors = _factorise(diffusivity, per_face, layout[9], dz)
+    tape, diffused = _aligned(tape_rows, len(initial)), np.empty((diffused_rows, len(initial)))
     for i in range(len(initial)):
         tape[0, i] = initial[i]
-    records = np.empty((len(schedule) - first, record_size))
+    records = _aligned(len(schedule) - first, record_size)
     work = factors, tape, diffused, records, np.empty(len(dz))
     _forward_loop(routine, _prepared(preparation, parameters, room), fields, bottom, layout, work, first)
     return records, factors, tape, diffused
@@ -317,12 +281,10 @@ def reverse(
     """The cotangents of the parameters, the tape's first row, the bottom values, the fields and the diffusivity."""
     routine, preparation, room = code
     records_bar, factors, tape, diffused = stored
-    layers = len(layout[2])
-    state_bar, lanes_bar, bottom_bar = (
-        np.zeros((2, tape.shape[1])),
-        np.zeros((len(parameters), LANES)),
-        np.zeros(len(bottom)),
-    )
+    layers, bottom_bar = len(layout[3]), np.zeros(len(bottom))
+    state_bar, lanes_bar = _aligned(2, tape.shape[1]), _aligned(len(parameters), LANES)
+    state_bar.fill(0.0)
+    lanes_bar.fill(0.0)
     fields_bar = np.zeros((len(fields), fields.shape[1] if free_fields else 0))
     diffusivity_bar = np.zeros((len(fields) if len(diffused) else 0, layers))
     work = factors, tape, diffused, records_bar, np.zeros(layers + max(len(bottom), records_bar.shape[1]))

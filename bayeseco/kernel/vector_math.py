@@ -91,14 +91,23 @@ class VectorBuilder(ir.IRBuilder):
             x = self.fadd(x, self.shuffled(x, x, [lane ^ 2**power for lane in range(LANES)]))
         return x
 
+    def first_lanes(self, count: Value) -> Value:
+        return self.icmp_signed("<", ir.Constant(LONGS, list(range(LANES))), self.spread(count))
+
+    def shifted(self, x: Value, by: int, downward: bool, fill: float = 0) -> Value:
+        sources = (lane - by if downward else lane + by for lane in range(LANES))
+        return self.shuffled(x, doubles(fill), [source if 0 <= source < LANES else LANES for source in sources])
+
+    def recurrence(self, x: Value, shares: Value, incoming: Value, downward: bool) -> Value:
+        """By doubling: after each round, a lane holds what twice as many lanes have passed on to it."""
+        for power in range(LANES.bit_length() - 1):
+            x = self.plus(x, self.times(shares, self.shifted(x, 2**power, downward)))
+            shares = self.times(shares, self.shifted(shares, 2**power, downward, fill=1))
+        return self.plus(x, self.times(shares, incoming))
+
     def running_sum(self, x: Value, carry: Value, downward: bool) -> tuple[Value, Value]:
         """For each lane, `carry` plus the lanes before it (or after it). Also the carry for the next block."""
-
-        def shifted(vector: Value, by: int) -> Value:
-            sources = (lane - by if downward else lane + by for lane in range(LANES))
-            return self.shuffled(vector, doubles(0), [source if 0 <= source < LANES else LANES for source in sources])
-
         for power in range(LANES.bit_length() - 1):
-            x = self.fadd(x, shifted(x, 2**power))
+            x = self.fadd(x, self.shifted(x, 2**power, downward))
         whole = self.shuffled(x, x, [LANES - 1 if downward else 0] * LANES)
-        return self.fadd(carry, shifted(x, 1)), self.fadd(carry, whole)
+        return self.fadd(carry, self.shifted(x, 1, downward)), self.fadd(carry, whole)
