@@ -33,7 +33,9 @@ def variable(name: str, prior: Prior, lower: Any = None, upper: Any = None) -> A
     """A random variable. `lower` and `upper` cut it further."""
     family, arguments = getattr(pm, prior.family), {key: np.float64(value) for key, value in prior.arguments.items()}
     if lower is None and upper is None and prior.lower <= prior.support[0] and prior.upper >= prior.support[1]:
-        return family(name, **arguments)
+        # PyMC gives this family no transform, and NUTS would then diverge at 0 and 1.
+        unbounded = {"default_transform": pm.distributions.transforms.logodds} if family is pm.LogitNormal else {}
+        return family(name, **arguments, **unbounded)
     lower, upper = ends(prior, lower, upper)
     if prior.family == "Uniform":
         return pm.Uniform(name, lower, upper)

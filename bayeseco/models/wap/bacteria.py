@@ -69,7 +69,7 @@ def _exchange(name: str, nutrient: Tracer, turnover: Expression, own: Tracer, ex
     would then hold back grazing and lysis too.
     """
     uptake, regeneration = turnover * nutrient, short_of_carbon * p.remi_bac * bacteria.c * excess
-    relaxation = p.remi_bac + turnover + ratio(uptake, own)
+    relaxation = 2 * p.remi_bac + turnover + ratio(uptake, own)  # its two rounded corners are together twice as steep
     return Process(name, damping(relaxation) * (uptake - regeneration), {nutrient: 1}, {own: 1}, reversible=True)
 
 

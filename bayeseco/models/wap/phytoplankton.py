@@ -23,9 +23,13 @@ def _unit_range(x: Expression) -> Expression:
     return ramp(smooth_min(x, 1.0, KINK), KINK)
 
 
-def _uptake(fastest: Expression, quota: Expression, reference: float, full: float) -> Expression:
-    """Uptake per unit of carbon, which falls from `fastest` at the reference quota to nothing when full (A9-A14)."""
-    return fastest * _unit_range(damping(fastest / (full - reference)) * (full - quota) / (full - reference))
+def _uptake(fastest: Expression, quota: Expression, reference: float, full: float, cost: Expression = 0) -> Expression:
+    """Uptake per unit of carbon, which falls from `fastest` at the reference quota to nothing when full (A9-A14).
+
+    Its `cost` in carbon raises the quota too, and the ramp's rounded corner is 4/3 as steep as the rest.
+    """
+    relaxation = 4 / 3 * (1 + cost * full) / (full - reference) * fastest
+    return fastest * _unit_range(damping(relaxation) * (full - quota) / (full - reference))
 
 
 class Group:
@@ -64,7 +68,8 @@ class Group:
         box, own = self.box, self.own
         ammonium, nitrate = nh4 / own.k_nh4, no3 / own.k_no3
         supply = ammonium + nitrate
-        nitrogen = ratio(box.c * _uptake(own.vn * warmth * monod(supply, 1), box.qn, QN_REFERENCE, QN_MAX), supply)
+        fastest = own.vn * warmth * monod(supply, 1)
+        nitrogen = ratio(box.c * _uptake(fastest, box.qn, QN_REFERENCE, QN_MAX, p.zeta), supply)
         phosphorus = box.c * _uptake(own.vp * warmth * monod(po4, own.k_po4), box.qp, QP_REFERENCE, QP_MAX)
         growth = {box.n: 1, box.chl: new_chlorophyll}
         return [
