@@ -8,6 +8,7 @@ import numpy as np
 from arviz_stats.base import array_stats
 from scipy import optimize, special, stats
 
+from bayeseco.fitting.glides import Glides
 from bayeseco.fitting.journal import Result
 from bayeseco.fitting.regions import Wall
 from bayeseco.fitting.target import Density
@@ -16,7 +17,9 @@ from bayeseco.fitting.workers import Workers
 
 FOLDS = 4
 PROPOSALS, LEAST_PROPOSALS = 3, 100  # for each draw, and for each fold
-_JOB = 200  # evaluations
+BLENDS, LEAPS, THINNING = 300, 8, 2  # of an annealed path, and of the draws from which one sets out
+VAGUE = 0.5  # an error beyond which the two samples hardly overlap
+_JOB, _PATHS = 200, 40  # evaluations, and paths
 
 
 class Mass(NamedTuple):
@@ -48,6 +51,7 @@ def bridged(at_draws: np.ndarray, at_proposals: np.ndarray) -> Mass:
     """From the log ratio of density to Gaussian, by (chain, draw) and by proposal.
 
     The error is Frühwirth-Schnatter's (2004), with an effective sample size that falls if the chains disagree.
+    Without overlap that cannot pass 1.4, however wrong the mass. Two errors then reach its bound: the draws' mean ratio.
     """
     odds = np.log(_effective(at_draws) / len(at_proposals))
 
@@ -67,7 +71,8 @@ def bridged(at_draws: np.ndarray, at_proposals: np.ndarray) -> Mass:
     )
     of_draws, of_proposals = (np.exp(own - own.max()) for own in log_terms(log_mass))
     variance = stats.variation(of_draws, None) ** 2 / _effective(of_draws)
-    return Mass(log_mass, float(np.sqrt(variance + stats.variation(of_proposals) ** 2 / len(of_proposals))))
+    error = float(np.sqrt(variance + stats.variation(of_proposals) ** 2 / len(of_proposals)))
+    return Mass(log_mass, error if error < VAGUE else max(error, float(at_draws.mean() - log_mass) / 2))
 
 
 def mass(workers: Workers, draws: Draws, metric: np.ndarray, wall: Wall | None, rng: np.random.Generator) -> Mass:
@@ -83,6 +88,36 @@ def mass(workers: Workers, draws: Draws, metric: np.ndarray, wall: Wall | None, 
     every = np.concatenate(proposals)
     found = workers.each(_heights, [(every[first : first + _JOB], wall) for first in range(0, len(every), _JOB)])
     return bridged(at_draws, np.concatenate([own["heights"] for own in found]) - np.concatenate(proposed))
+
+
+def _annealed(
+    density: Density, glides: Glides, wall: Wall | None, points: np.ndarray, heights: np.ndarray | None, seed: int
+) -> Result:
+    """The log ratio for a path from each point: from a draw with its height to the Gaussian, or else the other way."""
+    rng, gaussian, ratios = np.random.default_rng(seed), glides.surrogate.gaussian, []
+    shares = np.linspace(0, 1, BLENDS + 2)[1:-1]
+    for index, point in enumerate(points):
+        if heights is None:
+            end, rise = glides.surrogate.travel(point, glides.step, LEAPS, shares, rng)
+            ratios.append(_heights(density, end[np.newaxis], wall)["heights"][0] - gaussian.logpdf(point) - rise)
+        else:
+            end, rise = glides.surrogate.travel(point, glides.step, LEAPS, shares[::-1].copy(), rng)
+            ratios.append(heights[index] - gaussian.logpdf(end) + rise)
+    return {"ratios": np.array(ratios), "gradients": len(points) if heights is None else 0}
+
+
+def annealed_mass(workers: Workers, draws: Draws, glides: Glides, wall: Wall | None, rng: np.random.Generator) -> Mass:
+    """Where no Gaussian overlaps the mode, paths on the surrogate join the two (Neal 2001; Crooks 2000)."""
+    points, heights = draws["point"][:, ::THINNING], draws["lp"][:, ::THINNING]
+    jobs = -(-heights.size // _PATHS)
+    proposals = glides.surrogate.gaussian.rvs(heights.size, random_state=rng).reshape(heights.size, -1)
+    starts = [
+        *zip(np.array_split(points.reshape(proposals.shape), jobs), np.array_split(heights.ravel(), jobs), strict=True),
+        *((own, None) for own in np.array_split(proposals, jobs)),
+    ]
+    found = workers.each(_annealed, [(glides, wall, *start, int(rng.integers(2**63))) for start in starts])
+    at_draws, at_proposals = np.split(np.concatenate([own["ratios"] for own in found]), 2)
+    return bridged(at_draws.reshape(heights.shape), at_proposals)
 
 
 def _log_odds(masses: Sequence[Mass]) -> tuple[np.ndarray, np.ndarray]:

@@ -13,6 +13,7 @@ import numpy as np
 import pymc as pm
 from pymc.step_methods.hmc.quadpotential import QuadPotentialFull
 
+from bayeseco.fitting.glides import Glides
 from bayeseco.fitting.journal import Result
 from bayeseco.fitting.jumps import Jumps
 from bayeseco.fitting.regions import Wall
@@ -83,11 +84,18 @@ def _stand_in(size: int) -> pm.Model:
 
 
 def advance(
-    density: Density, chain: Chain, covariance: np.ndarray, jumps: Jumps | None, wall: Wall | None, *, most: int
+    density: Density,
+    chain: Chain,
+    covariance: np.ndarray,
+    jumps: Jumps | None,
+    wall: Wall | None,
+    glides: Glides | None,
+    *,
+    most: int,
 ) -> Result:
     """Up to `most` more iterations, each with its "point", its statistics and, in warm-up, its "gradient".
 
-    A move that ends beyond the `wall` is refused. Both kinds are reversible, so the draws are of the density within it.
+    A move that ends beyond the `wall` is refused. All kinds are reversible, so the draws are of the density within it.
     """
     ends, model, rows = time.monotonic() + JOB_SECONDS, _stand_in(density.size), list[dict[str, np.ndarray]]()
     potential, warming = QuadPotentialFull(covariance), chain.step.target is not None
@@ -97,6 +105,9 @@ def advance(
         if jumps is not None:
             start, spent = jumps.step(density, start, np.random.default_rng([*seeds, 1]))
             start, extra = start if wall is None or wall.holds(start) else chain.point, extra + spent
+        if glides is not None:
+            *_, last = glides.attempts(density, start, wall, np.random.default_rng([*seeds, 2]))
+            start, extra = last.point, extra + glides.count + 1
         nuts = pm.NUTS(
             model=model,
             potential=potential,

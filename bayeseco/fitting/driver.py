@@ -31,7 +31,8 @@ class Driver:
         def submit(team: Team, number: int) -> None:
             wanted = count if self.in_time() else min(count, LEAST_DRAWS)
             if made[team, number] < count:
-                given, most = (team.chains[number], team.metric, team.jumps, team.wall), wanted - made[team, number]
+                given = team.chains[number], team.metric, team.jumps, team.wall, team.glides
+                most = wanted - made[team, number]
                 self.workers.submit((team, number), advance, *given, only_if_known=most < 1, most=most)
 
         for team, number in parts:
@@ -59,7 +60,7 @@ class Driver:
                 continue
             for team in teams:
                 team.set_step(team.step, target_accept)
-            found = self.iterate(teams, int(size))
+            found = [team.rescue(draws) for team, draws in zip(teams, self.iterate(teams, int(size)), strict=True)]
             for team, draws in zip(teams, found, strict=True):
                 team.settle_step()
                 if window < len(sizes) - 1:

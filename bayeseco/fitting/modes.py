@@ -13,14 +13,15 @@ from bayeseco.fitting.jumps import Jumps
 from bayeseco.fitting.optima import Optimum
 from bayeseco.fitting.regions import Wall
 from bayeseco.fitting.streams import Stream, stream
-from bayeseco.fitting.teams import Team
+from bayeseco.fitting.teams import Draws, Team
 from bayeseco.study.schema import SamplerKeys
 
 SCOUTING = 120  # iterations
 FIRST_SCOUT = limits.STARTS**2  # a number that no other team can have
 LEAST_WEIGHT = 0.01
 LEAST_GUESSED = 1e-4  # Laplace's weights can be out a hundredfold
-LEAST_SCOUTED = 2e-3  # and those of one short chain by more than their error
+GUESS_ERROR = 0.2  # or, in their logarithm, by this much for each coordinate
+LEAST_SCOUTED = 2e-3  # those of one short chain can be out by more than their error
 DISPERSION = 2.0  # the spread of the chains' starts, over that of the mode
 
 
@@ -33,6 +34,7 @@ class Explorer:
     optima: list[Optimum]
     teams: dict[Team, Sequence[Optimum]] = field(default_factory=dict)
     unexplored: Sequence[Optimum] = ()
+    late_draws: dict[Team, Draws] = field(default_factory=dict)  # of the warm-up
     slight: int = 0  # the count of modes that were found too light to sample
 
     def _started(self, team: Team, number: int, anchors: Sequence[np.ndarray], spread: float) -> Team:
@@ -55,7 +57,8 @@ class Explorer:
 
     def _scout(self) -> list[Basin]:
         """There are none if there is nothing to choose between, or no time."""
-        wanted = [own for own in self.optima if own.weight >= LEAST_GUESSED]
+        least = min(LEAST_GUESSED, np.exp(-GUESS_ERROR * len(self.optima[0].point)))
+        wanted = [own for own in self.optima if own.weight >= least]
         if len(wanted) < 2:
             return []
         self.driver.progress.stage(f"Exploring {len(wanted)} optima", len(wanted) * SCOUTING)
@@ -93,7 +96,8 @@ class Explorer:
         )
         if (found := self.driver.warm_up(teams, settings.tune, settings.target_accept)) is None:
             return None
-        return [Basin(self.teams[team], draws, team.metric) for team, draws in zip(teams, found, strict=True)]
+        self.late_draws |= zip(teams, found, strict=True)
+        return [Basin(self.teams[team], self.late_draws[team], team.metric) for team in teams]
 
     def prepare(self) -> None:
         """Leave a tuned team in each mode. Warm-up shows the modes better than the scouts did, and may regroup them."""

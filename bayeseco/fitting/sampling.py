@@ -1,6 +1,6 @@
 """A whole run: optima, modes, warm-up, then draws until they have converged."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 
@@ -12,6 +12,7 @@ from bayeseco.fitting import bridge
 from bayeseco.fitting.convergence import LEAST_CHAINS, MOST_WEIGHT_ERROR, Convergence, judge, of_mixture
 from bayeseco.fitting.driver import Driver
 from bayeseco.fitting.journal import Journal
+from bayeseco.fitting.learning import teach, would_pay
 from bayeseco.fitting.mixture import Mode, mixed
 from bayeseco.fitting.modes import LEAST_WEIGHT, Explorer
 from bayeseco.fitting.optima import Optimum, find_optima
@@ -49,11 +50,12 @@ class Sampler:
     """Making one finds the optima and the modes, warms up, and makes the first draws in each mode."""
 
     def __init__(self, settings: SamplerKeys, driver: Driver, starts: np.ndarray, spread: np.ndarray) -> None:
-        self.settings, self.driver, self.notes = settings, driver, list[str]()
+        self.settings, self.driver, self.spread, self.notes = settings, driver, spread, list[str]()
         self.optima = find_optima(driver.workers, starts, spread, driver.progress, driver.in_time)
         self.explorer = Explorer(settings, driver, self.optima)
         self.explorer.prepare()
         self.teams, count = list(self.explorer.teams), settings.draws or FIRST_BLOCK
+        self._quicken({team: own for team, own in self.explorer.late_draws.items() if team in self.teams})
         driver.progress.stage("Sampling", len(self.teams) * settings.chains * count)
         self.draws = dict(zip(self.teams, driver.iterate(self.teams, count), strict=True))
         self._shortenings = dict.fromkeys(self.teams, 0)
@@ -63,12 +65,21 @@ class Sampler:
         if slight := self.explorer.slight + len(self.draws) - len(self.teams):
             self.notes.append(f"Modes under {LEAST_WEIGHT:.0%} in weight have no chains of their own: {slight}.")
 
+    def _quicken(self, draws: Mapping[Team, Draws]) -> list[Team]:
+        """Give a surrogate to each team that lacks one, if its draws mix slowly. Returns those teams."""
+        slow = {team: own for team, own in draws.items() if team.glides is None and would_pay(own)}
+        return list(slow) if slow and teach(self.driver, slow, self.spread) else []
+
     def _weighed(self) -> list[bridge.Mass]:
         if stale := [team for team in self.teams if team not in self._masses]:
             self.driver.progress.stage("Weighing the modes", len(stale))
         for team in stale:
             rng = stream(self.settings.seed, Stream.BRIDGE, team.chains[0].number)
-            self._masses[team] = bridge.mass(self.driver.workers, self.draws[team], team.metric, team.wall, rng)
+            workers, draws = self.driver.workers, self.draws[team]
+            if team.glides is None:
+                self._masses[team] = bridge.mass(workers, draws, team.metric, team.wall, rng)
+            else:
+                self._masses[team] = bridge.annealed_mass(workers, draws, team.glides, team.wall, rng)
             self.driver.progress.advance()
         return [self._masses[team] for team in self.teams]
 
@@ -83,8 +94,13 @@ class Sampler:
             "were divergent. They were all discarded, and sampling began again with leapfrogs "
             f"{SHORTENING} times as long."
         )
-        self.driver.progress.stage("Too many divergences: starting the draws again", FIRST_BLOCK * verdict.chains)
-        [self.draws[team]] = self.driver.iterate([team], FIRST_BLOCK)
+        self._start_again([team], "Too many divergences")
+
+    def _start_again(self, teams: Sequence[Team], cause: str) -> None:
+        self.driver.progress.stage(
+            f"{cause}: starting the draws again", FIRST_BLOCK * self.settings.chains * len(teams)
+        )
+        self.draws |= zip(teams, self.driver.iterate(teams, FIRST_BLOCK), strict=True)
 
     def _lengthen(self, teams: Sequence[Team], count: int, state: str) -> None:
         self.driver.progress.stage(f"Not converged {state}: extending", count * self.settings.chains * len(teams))
@@ -94,6 +110,12 @@ class Sampler:
     def _improve(self, verdicts: dict[Team, Convergence]) -> Sequence[Team]:
         """Mend one fault of the run. Returns the teams whose draws have changed."""
         failing = {team: verdict for team, verdict in verdicts.items() if not verdict.converged}
+        if quickened := self._quicken({team: self.draws[team] for team in failing}):
+            self.notes.append(
+                "The first draws mixed slowly. They served to learn a surrogate, and were then discarded."
+            )
+            self._start_again(quickened, "With the surrogate")
+            return quickened
         for team, verdict in failing.items():
             if verdict.too_divergent and verdict.draws > FIRST_BLOCK and self._shortenings[team] < MOST_SHORTENINGS:
                 self._shorten(team, verdict)

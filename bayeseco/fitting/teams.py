@@ -7,6 +7,7 @@ import numpy as np
 
 from bayeseco import limits
 from bayeseco.fitting.chain import Chain, StepSize
+from bayeseco.fitting.glides import Glides
 from bayeseco.fitting.jumps import Jumps, matrix_power
 from bayeseco.fitting.regions import Wall
 from bayeseco.fitting.streams import Stream, stream
@@ -15,6 +16,7 @@ from bayeseco.fitting.target import Density
 Draws = dict[str, np.ndarray]  # each by (chain, draw, ...)
 
 STEEPEST = 1e4  # in log density for each SD of the metric
+STUCK = 0.2  # a chain's tuned step, over the longest in its team
 
 
 def joined(parts: Sequence[Draws], axis: int) -> Draws:
@@ -55,6 +57,7 @@ class Team:
     metric: np.ndarray
     jumps: Jumps | None = None
     wall: Wall | None = None
+    glides: Glides | None = None
 
     def disperse(self, density: Density, seed: int, number: int, anchors: Sequence[np.ndarray], spread: float) -> None:
         """Start a chain `spread` SDs from each anchor, or nearer if the model blows up there or a wall is between.
@@ -77,6 +80,18 @@ class Team:
 
     def set_step(self, size: float, target: float | None = None) -> None:
         self.chains = [replace(chain, step=StepSize(size, target)) for chain in self.chains]
+
+    def rescue(self, draws: Draws) -> Draws:
+        """In warm-up, move each chain that is stuck on a knife edge to where a free one has been, and give it its step.
+
+        It would otherwise set the step and the metric for all. Returns the `draws` with its own replaced by that one's.
+        """
+        steps, count = np.array([chain.step.settled for chain in self.chains]), draws["lp"].shape[1]
+        guides = np.where(steps < STUCK * steps.max(), steps.argmax(), np.arange(len(steps)))
+        for number in np.flatnonzero(guides != np.arange(len(steps))):
+            point, guide = draws["point"][guides[number], count // 2], self.chains[guides[number]]
+            self.chains[number] = replace(self.chains[number], point=point, step=guide.step)
+        return {name: own[guides] for name, own in draws.items()}
 
     def settle_step(self) -> None:
         self.set_step(float(np.exp(np.mean([np.log(chain.step.settled) for chain in self.chains]))))

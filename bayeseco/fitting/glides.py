@@ -1,0 +1,49 @@
+"""A Metropolis step whose proposal is a long journey on a surrogate, for one evaluation of the true density.
+
+The journey is reversible for the surrogate, so accepting it by the change in the surrogate's error keeps the posterior
+exact (Liu 2001, section 9.4). A poor surrogate costs time, and nothing else.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayeseco.fitting.regions import Wall
+from bayeseco.fitting.surrogate import Surrogate
+from bayeseco.fitting.target import Density
+
+MOST_LEAPS = 50  # of one trajectory
+
+
+class Attempt(NamedTuple):
+    point: np.ndarray  # where the chain is afterwards
+    proposed: np.ndarray
+    height: float
+    gradient: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Glides:
+    """A series of `count`. Each has up to `reach` leapfrogs, of about the size `step`."""
+
+    surrogate: Surrogate
+    step: float
+    reach: int
+    count: int
+
+    def attempts(
+        self, density: Density, point: np.ndarray, wall: Wall | None, rng: np.random.Generator
+    ) -> Iterator[Attempt]:
+        """Some glides are short, since only those can leave a place that the surrogate underrates."""
+        height = density(point)[0]
+        for _ in range(self.count):
+            leaps = math.ceil(self.reach * rng.random() ** 2) or 1
+            parts = math.ceil(leaps / MOST_LEAPS)
+            proposed, rise = self.surrogate.travel(point, self.step, leaps // parts, np.ones(parts), rng)
+            there, gradient = density(proposed)
+            if rng.exponential() > height + rise - there and (wall is None or wall.holds(proposed)):
+                point, height = proposed, there
+            yield Attempt(point, proposed, there, gradient)
