@@ -1,11 +1,13 @@
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
 
 import bayeseco as be
-from bayeseco.ecosystem.graphs import evaluate
+from bayeseco.ecosystem.graphs import UNCOMPILED, evaluate
 from bayeseco.ecosystem.priors import read_prior
+from bayeseco.study.variables import variable
 
 N = {"N": 1}
 a, b = (be.Tracer(name, "mmol m-3", contains=N, initial=1) for name in "ab")
@@ -109,6 +111,26 @@ def test_a_range_holds_ninety_percent():
     )
     assert read_prior({"range": [0.1, 0.9]}, 0.5, "fraction").family == "LogitNormal"
     assert read_prior(prior.as_keys(), 1, "positive") == prior
+
+
+@pytest.mark.parametrize(
+    ("spec", "domain"),
+    [
+        ({"factor": 2}, "positive"),
+        ({"factor": 2}, "fraction"),
+        ({"bounds": [0.1, 0.9]}, "fraction"),
+        ({"distribution": "Normal", "mu": 0.5, "sigma": 1}, "fraction"),
+        ({"distribution": "HalfNormal", "sigma": 1}, "positive"),
+        ({"distribution": "Exponential", "lam": 1}, "positive"),
+        ({"distribution": "Gamma", "alpha": 2, "beta": 1}, "positive"),
+        ({"distribution": "Beta", "alpha": 2, "beta": 2}, "fraction"),
+    ],
+)
+def test_the_sampler_meets_no_edge_in_any_prior(spec, domain):
+    with pm.Model() as priors:
+        variable("x", read_prior(spec, 0.5, domain))
+    density = priors.compile_logp(mode=UNCOMPILED)
+    assert np.isfinite([density({priors.value_vars[0].name: far}) for far in (-8.0, 8.0)]).all()
 
 
 @pytest.mark.parametrize(

@@ -6,57 +6,19 @@ import numpy as np
 import pandas as pd
 import pytest
 from browsing import inspect_page
+from densities import Hills, sampled
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 import bayeseco as be
 from bayeseco.fitting import bridge
+from bayeseco.fitting.basins import merged
 from bayeseco.fitting.convergence import judge, of_mixture
 from bayeseco.fitting.driver import Driver
 from bayeseco.fitting.mixture import mixed
 from bayeseco.fitting.progress import Progress
-from bayeseco.fitting.sampling import Sampler
-from bayeseco.fitting.target import Density
-from bayeseco.fitting.workers import Workers
-from bayeseco.study.schema import SamplerKeys
 
 DAYS = np.array([17, 20, 23])
-
-
-class Hills:
-    """Each is (weight, centre, scale, degrees of freedom). It has what NUTS asks of a compiled density."""
-
-    dtype = "float64"
-
-    def __init__(self, size, *hills):
-        self.size, (self.weights, centres, self.sds, self.tails) = size, np.transpose(hills)
-        self.centres = np.outer(centres, np.eye(size)[0])
-        self._pytensor_function, self._raveled_inputs, self._extra_vars_shared = self.at, True, {}
-
-    def at(self, point):
-        z, tails = (point - self.centres) / self.sds[:, None], self.tails[:, None]
-        constant = special.gammaln((tails + 1) / 2) - special.gammaln(tails / 2) - np.log(tails * np.pi) / 2
-        terms = (constant - (tails + 1) / 2 * np.log1p(z**2 / tails)).sum(axis=1)
-        terms += np.log(self.weights / self.sds**self.size)
-        height = np.logaddexp.reduce(terms)
-        return height, np.exp(terms - height) @ (-(tails + 1) * z / (tails + z**2) / self.sds[:, None])
-
-    def __call__(self, points, extra_vars):
-        return self.at(points[0])
-
-    def set_extra_values(self, _):
-        pass
-
-
-def sampled(hills, seconds=np.inf, **settings):
-    starts = np.zeros((len(hills.centres), hills.size)) + hills.centres + 0.05
-    with Workers(Density(hills, hills.size), 1) as workers:
-        driver = Driver(workers, Progress(shown=False), seconds)
-        sampler = Sampler(SamplerKeys(**settings), driver, starts, np.full(hills.size, 3.0))
-        if "draws" not in settings:
-            sampler.extend(lambda draws: judge({"x": draws["point"]}, draws["diverging"]))
-        draws, modes = sampler.mixture()
-    return sampler, draws, list(modes.values())
 
 
 def test_unlike_modes_get_their_true_weights_where_laplace_is_far_out():
@@ -79,6 +41,17 @@ def test_optima_that_overlap_are_one_mode_and_a_slight_one_gets_no_chains():
     assert mode.weight == 1
     assert "no chains of their own: 1" in sampler.notes[0]
     assert np.mean(draws["point"][..., 0] > 0) == pytest.approx(0.5, abs=0.1)
+
+
+def test_modes_that_merge_after_warm_up_do_not_warm_up_again(monkeypatch):
+    turns = iter([list, merged])  # the scouts part the first two hills wrongly
+    monkeypatch.setattr("bayeseco.fitting.modes.merged", lambda basins: next(turns)(basins))
+    sampler, draws, modes = sampled(
+        Hills(2, (0.35, -1.3, 1, 1000), (0.35, 1.3, 1, 1000), (0.3, 20, 1, 1000)), draws=300
+    )
+    assert [mode.weight for mode in modes] == pytest.approx([0.7, 0.3], abs=0.03)
+    assert np.mean(draws["point"][draws["mode"] == 0][:, 0] > 0) == pytest.approx(0.5, abs=0.1)
+    assert sorted(team.chains[0].iteration for team in sampler.teams) == [200 + 300, 200 + 50 + 300]
 
 
 def test_a_mode_that_only_its_draws_show_to_be_slight_is_not_waited_for(monkeypatch):
@@ -105,6 +78,15 @@ def test_a_bridge_is_unbiased_and_knows_its_error():
     logs, errors = np.transpose(found)
     assert logs.mean() == pytest.approx(7, abs=3 * logs.std() / 10)
     assert errors.mean() == pytest.approx(logs.std(), rel=0.25)
+
+
+def test_a_bridge_without_overlap_does_not_rule_its_mode_out():
+    """The Gaussian is five times too wide in 60 dimensions, so that no proposal lands in the mode. Its mass is 1."""
+    draws, proposals = np.random.default_rng(0).standard_normal((2, 4, 100, 60)) * np.reshape([1, 5], (2, 1, 1, 1))
+    at_draws, at_proposals = ((stats.norm.logpdf(x) - stats.norm.logpdf(x, 0, 5)).sum(-1) for x in (draws, proposals))
+    found = bridge.bridged(at_draws, at_proposals.ravel())
+    assert found.log < -20
+    assert bridge.may_reach([found, bridge.Mass(0.0, 0.1)], 0.01).all()
 
 
 def test_a_mixture_repeats_no_draw_and_is_judged_within_each_mode():

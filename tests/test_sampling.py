@@ -1,5 +1,6 @@
 """The sampler, on densities whose answers are known."""
 
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -7,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
+from bayeseco.fitting.chain import Chain, StepSize
 from bayeseco.fitting.convergence import judge
 from bayeseco.fitting.hessians import inverse_hessian
 from bayeseco.fitting.jumps import Jumps
@@ -14,7 +16,7 @@ from bayeseco.fitting.optima import Optimum
 from bayeseco.fitting.progress import Progress
 from bayeseco.fitting.sampling import sample
 from bayeseco.fitting.target import Target
-from bayeseco.fitting.teams import pooled_metric
+from bayeseco.fitting.teams import Team, pooled_metric
 from bayeseco.study.schema import SamplerKeys
 
 COVARIANCE = np.array([[1, 0.0099], [0.0099, 1e-4]])
@@ -55,6 +57,12 @@ def test_draws_depend_on_the_seed_alone(ridge):
     assert_array_equal(here, elsewhere)
     assert_array_equal(here, longer[:, :15])
     assert not np.isin(here, other).any()
+
+
+def test_the_value_alone_is_that_with_the_gradient_in_any_process(ridge):
+    sent, point = cloudpickle.loads(cloudpickle.dumps(ridge.density)), np.array([0.5, 0.99])
+    assert sent.height(point) == pytest.approx(ridge.density(point)[0], rel=1e-12)
+    assert sent.height(point * np.nan) == -np.inf
 
 
 def test_a_run_that_is_cut_short_says_so(ridge):
@@ -137,3 +145,12 @@ def test_draws_on_a_knife_edge_leave_the_metric_usable(factor):
     assert_allclose(widths[1:], 1, atol=0.05)
     stuck = pooled_metric(np.eye(20), points, factor * points[..., :1] * np.ones(20), regions)
     assert np.linalg.eigvalsh(stuck).min() > 1e-5
+
+
+def test_a_chain_that_is_stuck_in_warm_up_is_moved_to_a_free_one_and_leaves_no_trace():
+    steps, points = [0.1, 0.002, 0.12, 0.05], np.arange(80.0).reshape(4, 10, 2)
+    team = Team([Chain(1, n, points[n, -1], StepSize(step)) for n, step in enumerate(steps)], np.eye(2))
+    kept = team.rescue({"point": points, "lp": points[..., 0]})
+    assert_array_equal(kept["point"], points[[0, 2, 2, 3]])
+    assert_array_equal([chain.point for chain in team.chains], [points[0, 9], points[2, 5], points[2, 9], points[3, 9]])
+    assert [(chain.number, chain.step.settled) for chain in team.chains] == list(enumerate([0.1, 0.12, 0.12, 0.05]))

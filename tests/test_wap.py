@@ -4,6 +4,8 @@ import wap_equations
 from numpy.testing import assert_allclose
 
 import bayeseco as be
+from bayeseco.ecosystem import cell
+from bayeseco.ecosystem.graphs import evaluate
 from bayeseco.files import shipped_studies
 from bayeseco.study.documents import read_keys
 
@@ -26,6 +28,24 @@ def test_tendencies_are_the_papers_equations_for_any_state(seed, par):
     for k in range(layers):
         expected = wap_equations.tendencies({n: v[k] for n, v in state.items()}, values, light[k], temperature[k], 0.4)
         assert_allclose([found[name][k] for name in state], [expected[name] for name in state], rtol=1e-7, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("box", "quotas", "fast"),
+    [("da", (0.1, 0.2), {"vn_da": 3, "zeta": 4}), ("bac", (0.15, 0.35), {"remi_bac": 50})],
+)
+def test_a_long_step_never_throws_a_quota_further_from_its_balance(box, quotas, fast):
+    """It would if the new N:C fell more steeply than the old one rose."""
+    model, old, step = be.get_model("wap"), np.linspace(*quotas, 2000), 1 / 6
+    carbon, nitrogen, phosphorus = (model.tracers[f"{box}_{element}"] for element in "cnp")
+    given = {tracer: tracer.initial for tracer in model.tracers.values()}
+    given |= {carbon: 0.01, nitrogen: 0.01 * old, phosphorus: 0.01 * 0.05, model.tracers["nh4"]: 0.0}
+    given |= {model.parameters[name]: value for name, value in model.values(fast).items()}
+    given |= dict.fromkeys(model.forcing.values(), 0.5) | cell.geometry(np.ones(len(old))) | {cell.step: step}
+    changes = [sum(process.net(own) for process in model.processes) for own in (nitrogen, carbon)]
+    more_nitrogen, more_carbon = step * evaluate(changes, given | {cell.daylight: 1}, len(old))
+    slopes = np.gradient((0.01 * old + more_nitrogen) / (0.01 + more_carbon), old)
+    assert -1 < slopes.min() < 0
 
 
 def trial(preset):

@@ -13,7 +13,8 @@ from bayeseco.errors import InputError
 from bayeseco.study.site import Site
 from bayeseco.study.study import Study
 
-MOST_WITHHELD, MOST_BIAS, CHECKED_DRAWS = 0.01, 0.5, 200
+MOST_WITHHELD, MOST_BIAS = 0.01, 0.5
+_LEAST_DRAWS, _DRAWS_PER_PARAMETER = 200, 12
 _STEPS_PER_DAY = (1, 2, 3, 4, 6, 8, 12, 24, 48, 72, 96, 144, 288, 720, 1440)
 
 
@@ -73,6 +74,11 @@ class StepCheck:
             f"{f' and {len(biased) - len(listed)} more' if len(biased) > len(listed) else ''}. "
             f'Try column.step = "{describe_step(suggestion)}".'
         )
+
+
+def draws_to_check(study: Study) -> int:
+    """Each parameter's true bias adds noise to the estimates of all the others."""
+    return max(_LEAST_DRAWS, _DRAWS_PER_PARAMETER * len(study.sampled))
 
 
 def check_step(study: Study, variables: Mapping[str, np.ndarray], advance: Callable[[], None]) -> StepCheck:

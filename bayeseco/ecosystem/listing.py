@@ -2,15 +2,26 @@
 
 from collections.abc import Iterable, Mapping
 from html import escape
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import pandas as pd
 
-if TYPE_CHECKING:
-    from bayeseco.ecosystem.model import Ecosystem
+from bayeseco.ecosystem.processes import Output
+from bayeseco.ecosystem.symbols import Forcing, Parameter, Tracer
 
 
-def listing(model: "Ecosystem") -> dict[str, pd.DataFrame]:
+class Declared(Protocol):
+    tracers: dict[str, Tracer]
+    outputs: dict[str, Output]
+    forcing: dict[str, Forcing]
+    parameters: dict[str, Parameter]
+    free: tuple[str, ...]
+
+    @property
+    def estimable(self) -> tuple[str, ...]: ...
+
+
+def listing(model: Declared) -> dict[str, pd.DataFrame]:
     """By title. A parameter is `suggested` to be free, or freed by `all`, or only if it is `named`."""
     freed = dict.fromkeys(model.estimable, "all") | dict.fromkeys(model.free, "suggested")
     tracers = [[n, t.unit, f"{t.initial:g}", t.description] for n, t in model.tracers.items()]

@@ -51,7 +51,7 @@ def bridged(at_draws: np.ndarray, at_proposals: np.ndarray) -> Mass:
     """From the log ratio of density to Gaussian, by (chain, draw) and by proposal.
 
     The error is Frühwirth-Schnatter's (2004), with an effective sample size that falls if the chains disagree.
-    Without overlap that cannot pass 1.4, however wrong the mass. Two errors then reach its bound: the draws' mean ratio.
+    Without overlap that cannot pass 1.4, however wrong the mass. Two errors then reach its bound, the draws' mean.
     """
     odds = np.log(_effective(at_draws) / len(at_proposals))
 
@@ -99,11 +99,12 @@ def _annealed(
     for index, point in enumerate(points):
         if heights is None:
             end, rise = glides.surrogate.travel(point, glides.step, LEAPS, shares, rng)
-            ratios.append(_heights(density, end[np.newaxis], wall)["heights"][0] - gaussian.logpdf(point) - rise)
+            height = density.height(end) if wall is None or wall.holds(end) else -np.inf
+            ratios.append(height - gaussian.logpdf(point) - rise)
         else:
             end, rise = glides.surrogate.travel(point, glides.step, LEAPS, shares[::-1].copy(), rng)
             ratios.append(heights[index] - gaussian.logpdf(end) + rise)
-    return {"ratios": np.array(ratios), "gradients": len(points) if heights is None else 0}
+    return {"ratios": np.array(ratios), "gradients": 0}
 
 
 def annealed_mass(workers: Workers, draws: Draws, glides: Glides, wall: Wall | None, rng: np.random.Generator) -> Mass:

@@ -29,6 +29,7 @@ STATISTICS = {  # ArviZ's name, and PyMC's
     "reached_max_treedepth": "reached_max_treedepth",
     "step_size": "step_size",
 }
+DEPTH, WARMING_DEPTH, GLIDING_DEPTH = 10, 7, 4  # the most of a tree. Glides make the long moves more cheaply.
 JOB_SECONDS = 1.0  # so short that little is lost to a kill, and that no core waits long for another
 
 
@@ -99,21 +100,20 @@ def advance(
     """
     ends, model, rows = time.monotonic() + JOB_SECONDS, _stand_in(density.size), list[dict[str, np.ndarray]]()
     potential, warming = QuadPotentialFull(covariance), chain.step.target is not None
-    extra = 0
+    depth, extra = WARMING_DEPTH if warming else DEPTH if glides is None else GLIDING_DEPTH, 0
     while not rows or (len(rows) < most and time.monotonic() < ends):
         start, seeds = chain.point, [chain.seed, chain.number, chain.iteration]
         if jumps is not None:
             start, spent = jumps.step(density, start, np.random.default_rng([*seeds, 1]))
             start, extra = start if wall is None or wall.holds(start) else chain.point, extra + spent
         if glides is not None:
-            *_, last = glides.attempts(density, start, wall, np.random.default_rng([*seeds, 2]))
-            start, extra = last.point, extra + glides.count + 1
+            start = glides.run(density.height, start, wall, np.random.default_rng([*seeds, 2]))
         nuts = pm.NUTS(
             model=model,
             potential=potential,
             step_scale=chain.step.current * density.size**0.25,
             adapt_step_size=False,
-            max_treedepth=7 if warming else 10,
+            max_treedepth=depth,
             logp_dlogp_func=density.function,
             initial_point={"point": start},
         )

@@ -52,17 +52,23 @@ class Driver:
 
         return [gathered(team) for team in teams]
 
+    def tune_steps(self, teams: Sequence[Team], count: int, target_accept: float) -> list[Draws]:
+        """One window of warm-up."""
+        for team in teams:
+            team.set_step(team.step, target_accept)
+        found = [team.rescue(draws) for team, draws in zip(teams, self.iterate(teams, count), strict=True)]
+        for team in teams:
+            team.settle_step()
+        return found
+
     def warm_up(self, teams: Sequence[Team], count: int, target_accept: float) -> list[Draws] | None:
         """Tune each team. Returns its draws of the last two windows, unless the warm-up was too brief to have them."""
         sizes, late = np.diff(np.round(np.cumsum([0, *WINDOWS]) * count)).astype(int), []
         for window, size in enumerate(sizes):
             if size == 0 or (window and not self.in_time()):
                 continue
-            for team in teams:
-                team.set_step(team.step, target_accept)
-            found = [team.rescue(draws) for team, draws in zip(teams, self.iterate(teams, int(size)), strict=True)]
+            found = self.tune_steps(teams, int(size), target_accept)
             for team, draws in zip(teams, found, strict=True):
-                team.settle_step()
                 if window < len(sizes) - 1:
                     falling_in = draws["lp"].shape[1] // 2 if window == 0 else 0
                     team.renew_metric(draws["point"][:, falling_in:], draws["gradient"][:, falling_in:])

@@ -5,24 +5,15 @@ exact (Liu 2001, section 9.4). A poor surrogate costs time, and nothing else.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from bayeseco.fitting.regions import Wall
 from bayeseco.fitting.surrogate import Surrogate
-from bayeseco.fitting.target import Density
 
 MOST_LEAPS = 50  # of one trajectory
-
-
-class Attempt(NamedTuple):
-    point: np.ndarray  # where the chain is afterwards
-    proposed: np.ndarray
-    height: float
-    gradient: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +25,16 @@ class Glides:
     reach: int
     count: int
 
-    def attempts(
-        self, density: Density, point: np.ndarray, wall: Wall | None, rng: np.random.Generator
-    ) -> Iterator[Attempt]:
-        """Some glides are short, since only those can leave a place that the surrogate underrates."""
-        height = density(point)[0]
+    def run(
+        self, height_at: Callable[[np.ndarray], float], point: np.ndarray, wall: Wall | None, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Where they lead. Some are short, since only those can leave a place that the surrogate underrates."""
+        height = height_at(point)
         for _ in range(self.count):
             leaps = math.ceil(self.reach * rng.random() ** 2) or 1
             parts = math.ceil(leaps / MOST_LEAPS)
             proposed, rise = self.surrogate.travel(point, self.step, leaps // parts, np.ones(parts), rng)
-            there, gradient = density(proposed)
+            there = height_at(proposed)
             if rng.exponential() > height + rise - there and (wall is None or wall.holds(proposed)):
                 point, height = proposed, there
-            yield Attempt(point, proposed, there, gradient)
+        return point

@@ -21,6 +21,7 @@ from bayeseco.fitting.teams import Draws, Team, joined
 from bayeseco.fitting.training import train
 
 ROUNDS = ((2, 4), (2, 8), (4, 16), (6, 32), (8, 64), (12, 128), (16, 256), (24, 400))  # glides, reach
+GLIDES = 40  # in each iteration afterwards
 WALKERS_PER_COORDINATE, LEAST_WALKERS, WALKERS_PER_JOB = 6, 96, 16
 LESSONS_PER_STEP, LEAST_STEPS = 4, 200  # new lessons, for each step of training
 STEEPEST, DEEPEST = 200.0, 1e6  # in log density, and the first for each SD of the mode
@@ -46,15 +47,21 @@ def would_pay(draws: Draws) -> bool:
 
 def walk(density: Density, glides: Glides, walkers: np.ndarray, wall: Wall | None, seed: int, *place: int) -> Result:
     """A job, which gives each walker's end, and the density at all that they tried."""
-    rng = stream(seed, Stream.WALKERS, *place)
-    series = [list(glides.attempts(density, point, wall, rng)) for point in walkers]
-    tried = [attempt for own in series for attempt in own if np.isfinite(attempt.height)]
-    slopes, surrogate = np.reshape([own.gradient for own in tried], (-1, density.size)), glides.surrogate
+    rng, tried = stream(seed, Stream.WALKERS, *place), []
+
+    def noted(point: np.ndarray) -> float:
+        height, gradient = density(point)
+        if np.isfinite(height):
+            tried.append((point, height, gradient))
+        return height
+
+    ends, surrogate = [glides.run(noted, point, wall, rng) for point in walkers], glides.surrogate
+    points, heights, slopes = map(np.array, zip(*tried, strict=True))
     lengths = np.hypot.reduce(np.abs(slopes * surrogate.scale @ surrogate.root), axis=1, keepdims=True)
     return {
-        "walkers": np.array([own[-1].point for own in series]),
-        "points": np.array([own.proposed for own in tried], REAL).reshape(slopes.shape),
-        "heights": np.array([own.height for own in tried]),
+        "walkers": np.array(ends),
+        "points": points.astype(REAL),
+        "heights": heights,
         "slopes": (slopes * (STEEPEST / np.maximum(lengths, STEEPEST))).astype(REAL),
         "gradients": len(walkers) * (glides.count + 1),
     }
@@ -92,7 +99,7 @@ class _Pupil:
 
 
 def teach(driver: Driver, draws: Mapping[Team, Draws], spread: np.ndarray) -> bool:
-    """Give each team glides, with half as many evaluations as its NUTS takes, unless the time is spent first."""
+    """Give each team its glides, unless the time is spent first."""
     pupils, workers = [_Pupil(team, own, spread) for team, own in draws.items()], driver.workers
     driver.progress.stage("Mixing is slow: learning a surrogate", sum(count for count, _ in ROUNDS))
     for count, reach in ROUNDS:
@@ -105,5 +112,5 @@ def teach(driver: Driver, draws: Mapping[Team, Draws], spread: np.ndarray) -> bo
             pupil.take(trained)
         driver.progress.advance(count)
     for pupil in pupils:
-        pupil.team.glides = replace(pupil.glides, count=int(np.median(draws[pupil.team]["n_steps"])) // 2 + 1)
+        pupil.team.glides = replace(pupil.glides, count=GLIDES)
     return True

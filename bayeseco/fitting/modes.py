@@ -8,7 +8,7 @@ import numpy as np
 from bayeseco import limits
 from bayeseco.fitting.basins import Basin, merged, walls
 from bayeseco.fitting.bridge import mass, may_reach
-from bayeseco.fitting.driver import Driver
+from bayeseco.fitting.driver import WINDOWS, Driver
 from bayeseco.fitting.jumps import Jumps
 from bayeseco.fitting.optima import Optimum
 from bayeseco.fitting.regions import Wall
@@ -71,22 +71,29 @@ class Explorer:
         basins = [Basin([own], draws, scout.metric) for own, draws, scout in zip(wanted, found, scouts, strict=True)]
         return self._regrouped(basins, LEAST_SCOUTED)
 
-    def _settle(self, basins: Sequence[Basin], first: int) -> None:
-        """Give each basin a team, numbered from `first`, whose chains start round draws of it."""
+    def _settle(self, basins: Sequence[Basin]) -> None:
+        """Give each basin a team, whose chains start round draws of it."""
         self.teams = {}
-        for number, (basin, wall) in enumerate(zip(basins, walls(basins), strict=True), first):
+        for number, (basin, wall) in enumerate(zip(basins, walls(basins), strict=True)):
             self._confine(team := Team([], basin.metric), wall)
             inside = basin.points[team.holds(basin.points)]
             anchors = inside[np.linspace(len(inside) - 1, 0, self.settings.chains, endpoint=False).astype(int)]
             self.teams[self._started(team, number, list(anchors), (DISPERSION**2 - 1) ** 0.5)] = basin.optima
 
     def _rewall(self, basins: Sequence[Basin]) -> None:
-        """Redraw the walls round the same teams, and fetch back any chain that they leave outside."""
-        for team, basin, wall in zip(self.teams, basins, walls(basins), strict=True):
+        """Keep one team for each basin, with new walls. Its chains go on from all parts of one that has been merged."""
+        before, self.teams = self.teams, {}
+        for basin, wall in zip(basins, walls(basins), strict=True):
+            team = next(team for team, optima in before.items() if optima[0] is basin.optima[0])
+            team.metric, self.teams[team], self.late_draws[team] = basin.metric, basin.optima, basin.draws
             self._confine(team, wall)
-            for number, (chain, points) in enumerate(zip(team.chains, basin.draws["point"], strict=True)):
-                earlier = np.vstack([basin.points, points])
-                team.chains[number] = replace(chain, point=earlier[team.holds(earlier)][-1])
+            for number, row in enumerate(np.linspace(0, len(basin.draws["lp"]) - 1, len(team.chains)).round()):
+                earlier = np.vstack([basin.points, basin.draws["point"][int(row)]])
+                team.chains[number] = replace(team.chains[number], point=earlier[team.holds(earlier)][-1])
+        if grown := [team for team, optima in self.teams.items() if len(optima) > len(before[team])]:
+            count = round(WINDOWS[-1] * self.settings.tune)
+            self.driver.progress.stage("Tuning the modes that have merged", len(grown) * self.settings.chains * count)
+            self.driver.tune_steps(grown, count, self.settings.target_accept)
 
     def _warm_up(self) -> list[Basin] | None:
         teams, settings = list(self.teams), self.settings
@@ -102,16 +109,10 @@ class Explorer:
     def prepare(self) -> None:
         """Leave a tuned team in each mode. Warm-up shows the modes better than the scouts did, and may regroup them."""
         if basins := self._scout():
-            self._settle(basins, first := 0)
+            self._settle(basins)
         else:
             best = self.optima[0]
             self._confine(team := Team([], best.covariance), None)
             self.teams = {self._started(team, 0, [best.point] * self.settings.chains, DISPERSION): [best]}
-        while (tuned := self._warm_up()) and len(tuned) > 1:
-            basins = self._regrouped(tuned, LEAST_WEIGHT)
-            if all(basin in tuned for basin in basins):
-                kept = {team for team, basin in zip(self.teams, tuned, strict=True) if basin in basins}
-                self.teams = {team: optima for team, optima in self.teams.items() if team in kept}
-                self._rewall(basins)
-                return
-            self._settle(basins, first := first + len(tuned))
+        if (tuned := self._warm_up()) and len(tuned) > 1:
+            self._rewall(self._regrouped(tuned, LEAST_WEIGHT))

@@ -1,8 +1,8 @@
 """A PyMC model as a log density on one flat, unconstrained vector."""
 
 import warnings
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.model.core import ValueGradFunction
+from pymc.pytensorf import compile as compiled
+from pymc.pytensorf import join_nonshared_inputs
 from pytensor.graph.replace import vectorize_graph
 
 from bayeseco.column.scan import compile_mode
@@ -22,8 +24,8 @@ from bayeseco.study.variables import LATENT
 class Density:
     """The compiled log density and its gradient: all that an optimiser or a chain needs, in any process."""
 
-    def __init__(self, function: Any, size: int) -> None:
-        self.function, self.size = function, size
+    def __init__(self, function: Any, size: int, compile_value: Callable[[], Any]) -> None:
+        self.function, self.size, self._compile_value = function, size, compile_value
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Where the model blows up, the density is zero."""
@@ -31,6 +33,15 @@ class Density:
         if np.isfinite(value) and np.isfinite(gradient).all():
             return float(value), gradient
         return -np.inf, np.zeros(self.size)
+
+    @cached_property
+    def _without_gradient(self) -> Any:
+        return self._compile_value()
+
+    def height(self, point: np.ndarray) -> float:
+        """The value alone, which is several times quicker. Few fits need it, so it is compiled on its first call."""
+        value = float(self._without_gradient(point))
+        return value if np.isfinite(value) else -np.inf
 
     def warm_up(self) -> None:
         """Numba compiles on the first call."""
@@ -75,7 +86,8 @@ class Target:
             mode=mode,
         )
         function._pytensor_function.trust_input = True
-        density = Density(function, len(self.centre))
+        [value], flat = join_nonshared_inputs(self._initial, [log_density], self.model.value_vars)
+        density = Density(function, len(self.centre), partial(compiled, [flat], value, mode=mode))
         density.warm_up()
         return density
 

@@ -10,7 +10,7 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic, models, overload, register_model
 
-from bayeseco.kernel.program import LANES, Bank
+from bayeseco.kernel.program import Bank
 from bayeseco.kernel.vector_math import DOUBLES, VectorBuilder
 
 

@@ -16,7 +16,7 @@ from bayeseco.analysis.predictions import Prediction, kept_draws, predict
 from bayeseco.analysis.skill import skill_table
 from bayeseco.analysis.stored import of_site, table_groups
 from bayeseco.analysis.summary import summarise
-from bayeseco.analysis.time_step import CHECKED_DRAWS, check_step
+from bayeseco.analysis.time_step import check_step, draws_to_check
 from bayeseco.analysis.tree import add_extension, field_group, parameter_group, prediction_groups
 from bayeseco.errors import within
 from bayeseco.fitting.progress import Progress
@@ -141,8 +141,8 @@ class Analyser:
         study, target = self.study, self.target
         posterior, prior = ({str(n): v.to_numpy() for n, v in groups[key].items()} for key in ("posterior", "prior"))
         predictions = self._predict(run, posterior, groups, progress)
-        progress.stage("Checking the time step", CHECKED_DRAWS)
-        step = check_step(study, _thinned(posterior, CHECKED_DRAWS), progress.advance)
+        progress.stage("Checking the time step", checked := draws_to_check(study))
+        step = check_step(study, _thinned(posterior, checked), progress.advance)
         summary = summarise(study, target, run, posterior, prior, predictions, step)
         if study.priors:
             [optimum] = each_draw(study, target.values(run.optima[0].point, list(study.sampled)))

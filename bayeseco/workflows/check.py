@@ -19,7 +19,7 @@ from bayeseco.study.study import Study, require_study
 
 # What the shipped studies need, for the estimate of time.
 _RUNS_PER_GRADIENT, _GRADIENTS_PER_DRAW, _GRADIENTS_PER_START, _SECONDS_TO_START = 3.5, 16, 250, 60
-_PROCESS_BYTES = 0.6e9
+_GRADIENTS_PER_PARAMETER, _PROCESS_BYTES = 1, 0.6e9
 
 
 @dataclass(frozen=True)
@@ -46,14 +46,15 @@ def _tape_bytes(site: Site) -> int:
 def _expected_cost(study: Study, run_seconds: float) -> str:
     sampler = study.keys.sampler
     cores = min(sampler.cores or usable_cores(), sampler.chains)
-    gradients = sampler.chains * (sampler.tune + (sampler.draws or FIRST_BLOCK)) * _GRADIENTS_PER_DRAW
+    per_draw = max(_GRADIENTS_PER_DRAW, _GRADIENTS_PER_PARAMETER * len(study.sampled))
+    gradients = sampler.chains * (sampler.tune + (sampler.draws or FIRST_BLOCK)) * per_draw
     gradients += sampler.starts * _GRADIENTS_PER_START
     seconds = _SECONDS_TO_START + gradients * _RUNS_PER_GRADIENT * run_seconds / cores
     tape = sum(map(_tape_bytes, study.sites))
     pointwise = 8 * min(MOST_POINTWISE, 2 * MOST_DRAWS * sum(len(data.points) for data in study.observations.values()))
     return (
         f"One run takes {1000 * run_seconds:.2g} ms. Expect a fit to take about {max(1, round(seconds / 60))} min "
-        f"on {cores} {'core' if cores == 1 else 'cores'}, or longer if it must be extended, "
+        f"on {cores} {'core' if cores == 1 else 'cores'}, or longer if it has several modes or must be extended, "
         f"and about {((cores + 1) * (_PROCESS_BYTES + tape) + pointwise) / 1e9:.1f} GB."
     )
 

@@ -1,0 +1,84 @@
+"""The surrogate that speeds a slow mode, which must never change its answer."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from densities import Bananas, Hills, sampled
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from bayeseco.fitting import bridge, training
+from bayeseco.fitting.convergence import judge
+from bayeseco.fitting.glides import Glides
+from bayeseco.fitting.journal import Journal
+from bayeseco.fitting.learning import would_pay
+from bayeseco.fitting.surrogate import Surrogate, backward, forward
+from bayeseco.fitting.workers import Workers
+
+
+def poor(size, rng):
+    """Off centre, too wide, and bent at random."""
+    surrogate = Surrogate.untrained(np.full(size, 0.3), 1.5 * np.eye(size), np.ones(size), rng)
+    layers = tuple(own + rng.normal(0, 0.01, own.shape).astype(own.dtype) for own in surrogate.layers)
+    return replace(surrogate, layers=layers)
+
+
+def test_training_descends_the_true_gradient_of_its_loss():
+    rng = np.random.default_rng(0)
+    surrogate, heights, gradients = poor(3, rng), rng.standard_normal(5), rng.standard_normal((3, 5))
+    layers, root = tuple(own.astype(float) for own in surrogate.layers), surrogate.root
+    inputs = surrogate.inputs(rng.standard_normal((5, 3))).T.astype(float)
+
+    def loss(layers):
+        values, by_outputs, _, slopes = forward(layers, inputs)
+        turn = np.linalg.norm(root.T @ (backward(layers, slopes, by_outputs)[1:4] - gradients), axis=0)
+        errors = {training.VALUE_ERROR: values - heights, training.GRADIENT_ERROR: turn}
+        return sum(knee * np.hypot(knee, error).sum() for knee, error in errors.items())
+
+    for index, found in enumerate(training.loss_gradient(layers, root, inputs, heights, gradients)):
+        nudge = 1e-7 * rng.standard_normal(found.shape)
+        up, down = (loss((*layers[:index], layers[index] + way * nudge, *layers[index + 1 :])) for way in (1, -1))
+        assert (found * nudge).sum() == pytest.approx((up - down) / 2, rel=1e-5)
+
+
+def test_glides_on_a_poor_surrogate_leave_exact_draws_exact():
+    rng, bananas = np.random.default_rng(0), Bananas(2, 0.5)
+    glides, starts = Glides(poor(2, rng), 0.3, 60, 6), bananas.exact_draws([1500], rng)
+    ends = np.array([glides.run(bananas.density.height, start, None, rng) for start in starts])
+    proposed = [glides.surrogate.travel(start, 0.3, 30, np.ones(1), rng)[0] for start in starts]
+    assert np.mean((ends != starts).any(axis=1)) > 0.8
+    assert stats.kstest(bananas.straightened(ends), "norm").pvalue.min() > 0.001
+    assert stats.kstest(bananas.straightened(proposed), "norm").pvalue.min() < 1e-10
+
+
+def test_annealed_paths_on_a_poor_surrogate_find_the_true_mass():
+    rng, bananas = np.random.default_rng(0), Bananas(4, 0.5)
+    points = bananas.exact_draws([4, 100], rng)
+    draws = {"point": points, "lp": np.apply_along_axis(lambda point: bananas.at(point)[0], -1, points)}
+    with Workers(bananas.density, 1) as workers:
+        found = bridge.annealed_mass(workers, draws, Glides(poor(4, rng), 0.3, 0, 0), None, rng)
+    assert abs(found.log) < 3 * found.error < 0.4
+
+
+def test_only_draws_that_are_slow_and_dear_are_worth_a_surrogate():
+    quick = np.random.default_rng(0).standard_normal((4, 100, 20))
+    slow, dear, cheap = quick.cumsum(axis=1), np.full((4, 100), 31), np.ones((4, 100))
+    assert would_pay({"point": slow, "n_steps": dear})
+    assert not would_pay({"point": quick, "n_steps": 30 * dear})
+    assert not would_pay({"point": slow[..., :1], "n_steps": cheap / 10})
+    assert not would_pay({"point": slow[:, :99], "n_steps": dear[:, :99]})
+    assert sampled(Hills(12, (1, 0, 1, 1000)), draws=10)[0].teams[0].glides is None
+
+
+def test_thin_curved_ridges_get_a_surrogate_that_mixes_them_and_is_found_again_in_the_checkpoint(tmp_path):
+    bananas = Bananas(10, 0.03)
+    sampler, draws, _ = sampled(bananas, journal=Journal(tmp_path), draws=150)
+    assert sampler.teams[0].glides is not None
+    z = bananas.straightened(draws["point"])
+    assert min(judge({"x": draws["point"]}, draws["diverging"]).ess_bulk.values()) > 150
+    assert_allclose(z.mean(axis=(0, 1)), 0, atol=0.25)
+    assert_allclose(z.std(axis=(0, 1)), 1, atol=0.2)
+    again, same, _ = sampled(bananas, journal=Journal(tmp_path), draws=150)
+    assert again.driver.workers.cost.resumed_iterations == 4 * (200 + 150)
+    assert_array_equal(same["point"], draws["point"])
