@@ -1,6 +1,6 @@
 """A whole run: optima, modes, warm-up, then draws until they have converged."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import compress
 
@@ -12,7 +12,7 @@ from bayeseco.fitting import bridge
 from bayeseco.fitting.convergence import LEAST_CHAINS, MOST_WEIGHT_ERROR, Convergence, judge, of_mixture
 from bayeseco.fitting.driver import Driver
 from bayeseco.fitting.journal import Journal
-from bayeseco.fitting.learning import teach, would_pay
+from bayeseco.fitting.learning import Teacher, would_pay
 from bayeseco.fitting.mixture import Mode, mixed
 from bayeseco.fitting.modes import LEAST_WEIGHT, Explorer
 from bayeseco.fitting.optima import Optimum, find_optima
@@ -50,12 +50,14 @@ class Sampler:
     """Making one finds the optima and the modes, warms up, and makes the first draws in each mode."""
 
     def __init__(self, settings: SamplerKeys, driver: Driver, starts: np.ndarray, spread: np.ndarray) -> None:
-        self.settings, self.driver, self.spread, self.notes = settings, driver, spread, list[str]()
+        self.settings, self.driver, self.notes = settings, driver, list[str]()
+        self.teacher = Teacher(driver, spread, settings.target_accept)
         self.optima = find_optima(driver.workers, starts, spread, driver.progress, driver.in_time)
         self.explorer = Explorer(settings, driver, self.optima)
         self.explorer.prepare()
         self.teams, count = list(self.explorer.teams), settings.draws or FIRST_BLOCK
-        self._quicken({team: own for team, own in self.explorer.late_draws.items() if team in self.teams})
+        late = {team: own for team, own in self.explorer.late_draws.items() if team in self.teams}
+        self.teacher.teach(late, [team for team, own in late.items() if would_pay(own)])
         driver.progress.stage("Sampling", len(self.teams) * settings.chains * count)
         self.draws = dict(zip(self.teams, driver.iterate(self.teams, count), strict=True))
         self._shortenings = dict.fromkeys(self.teams, 0)
@@ -64,11 +66,6 @@ class Sampler:
             self.teams = list(compress(self.teams, bridge.may_reach(self._weighed(), LEAST_WEIGHT)))
         if slight := self.explorer.slight + len(self.draws) - len(self.teams):
             self.notes.append(f"Modes under {LEAST_WEIGHT:.0%} in weight have no chains of their own: {slight}.")
-
-    def _quicken(self, draws: Mapping[Team, Draws]) -> list[Team]:
-        """Give a surrogate to each team that lacks one, if its draws mix slowly. Returns those teams."""
-        slow = {team: own for team, own in draws.items() if team.glides is None and would_pay(own)}
-        return list(slow) if slow and teach(self.driver, slow, self.spread) else []
 
     def _weighed(self) -> list[bridge.Mass]:
         if stale := [team for team in self.teams if team not in self._masses]:
@@ -110,10 +107,9 @@ class Sampler:
     def _improve(self, verdicts: dict[Team, Convergence]) -> Sequence[Team]:
         """Mend one fault of the run. Returns the teams whose draws have changed."""
         failing = {team: verdict for team, verdict in verdicts.items() if not verdict.converged}
-        if quickened := self._quicken({team: self.draws[team] for team in failing}):
-            self.notes.append(
-                "The first draws mixed slowly. They served to learn a surrogate, and were then discarded."
-            )
+        slow = [team for team in failing if would_pay(self.draws[team])]
+        if quickened := self.teacher.teach({team: self.draws[team] for team in self.teams}, slow):
+            self.notes.append("Earlier draws mixed slowly. They served to teach a surrogate, and were then discarded.")
             self._start_again(quickened, "With the surrogate")
             return quickened
         for team, verdict in failing.items():

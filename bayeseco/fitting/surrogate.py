@@ -16,7 +16,7 @@ from scipy import stats
 Layers = tuple[np.ndarray, ...]  # each by (output, input)
 
 REAL = np.float32  # its rounding can only spoil a proposal
-WIDTHS = (128, 128)
+WIDTHS = (128, 128, 128)
 _HALF, _ONE = REAL(0.5), REAL(1)
 
 
@@ -108,6 +108,9 @@ class Surrogate:
     def inputs(self, points: np.ndarray) -> np.ndarray:
         """By (point, input)."""
         return np.column_stack([np.ones(len(points)), (points - self.centre) / self.scale]).astype(REAL)
+
+    def heights(self, points: np.ndarray) -> np.ndarray:
+        return forward(self.layers, self.inputs(points).T)[0]
 
     @property
     def gaussian(self) -> "stats._multivariate.multivariate_normal_frozen":

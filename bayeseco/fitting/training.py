@@ -7,7 +7,7 @@ import numpy as np
 from bayeseco.fitting.journal import Result
 from bayeseco.fitting.surrogate import REAL, Layers, Surrogate, backward, forward
 
-BATCH, RATE, DECAY = 256, 0.01, 0.1
+BATCH, RATE, DECAY = 256, 0.01, 0.06
 VALUE_ERROR, GRADIENT_ERROR = 0.7, 3.0  # beyond these, an error counts by its size and not by its square
 MEMORY, SQUARES_MEMORY, AXES_MEMORY = 0.95, 0.99, 0.98
 NOTED_EVERY, RENEWED_EVERY = 4, 48  # steps
