@@ -100,7 +100,7 @@ def advance(
     """
     ends, model, rows = time.monotonic() + JOB_SECONDS, _stand_in(density.size), list[dict[str, np.ndarray]]()
     potential, warming = QuadPotentialFull(covariance), chain.step.target is not None
-    depth, extra = WARMING_DEPTH if warming else DEPTH if glides is None else GLIDING_DEPTH, 0
+    depth, extra = GLIDING_DEPTH if glides else WARMING_DEPTH if warming else DEPTH, 0
     while not rows or (len(rows) < most and time.monotonic() < ends):
         start, seeds = chain.point, [chain.seed, chain.number, chain.iteration]
         if jumps is not None:
