@@ -11,7 +11,8 @@ import pandas as pd
 from pydantic import ValidationError
 
 from bayeseco.data.depths import read_depths
-from bayeseco.data.formats import Request, content_of, is_netcdf, read_table
+from bayeseco.data.formats import content_of, is_netcdf, read_table
+from bayeseco.data.formats.request import Request
 from bayeseco.data.rows import Rows, read_raw, read_rows
 from bayeseco.data.selection import Selection
 from bayeseco.data.source import Source

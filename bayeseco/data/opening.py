@@ -6,7 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from bayeseco.data.formats import Request, read_table, take_table
+from bayeseco.data.formats import read_table, take_table
+from bayeseco.data.formats.request import Request
 from bayeseco.data.headers import spelling
 from bayeseco.data.selection import Selection, select
 from bayeseco.data.source import Join, Source, Time

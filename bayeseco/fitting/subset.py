@@ -11,13 +11,13 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayeseco.ecosystem.constraints import Constraint
+from bayeseco.ecosystem.graphs import like
 from bayeseco.errors import InputError, require_known, within
 from bayeseco.fitting.hessians import STEP, inverse_hessian
 from bayeseco.fitting.journal import Result
 from bayeseco.fitting.optima import climb
 from bayeseco.fitting.target import Density, Target
 from bayeseco.observations.data_type import DataType
-from bayeseco.observations.noise import like
 from bayeseco.study.analysis_keys import SubsetKeys
 from bayeseco.study.study import Study
 

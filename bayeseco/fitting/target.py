@@ -24,7 +24,7 @@ from bayeseco.study.variables import LATENT
 class Density:
     """The compiled log density and its gradient: all that an optimiser or a chain needs, in any process."""
 
-    def __init__(self, function: Any, size: int, compile_value: Callable[[], Any]) -> None:
+    def __init__(self, function: Any, size: int, compile_value: Callable[[], Any] | None = None) -> None:
         self.function, self.size, self._compile_value = function, size, compile_value
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
@@ -35,8 +35,11 @@ class Density:
         return -np.inf, np.zeros(self.size)
 
     @cached_property
-    def _without_gradient(self) -> Any:
-        return self._compile_value()
+    def _without_gradient(self) -> Callable[[np.ndarray], Any]:
+        return self._compile_value() if self._compile_value else self._value_of_both
+
+    def _value_of_both(self, point: np.ndarray) -> float:
+        return self(point)[0]
 
     def height(self, point: np.ndarray) -> float:
         """The value alone, which is several times quicker. Few fits need it, so it is compiled on its first call."""

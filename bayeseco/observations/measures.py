@@ -12,10 +12,9 @@ from scipy import sparse
 
 from bayeseco.column.clock import Clock
 from bayeseco.column.grid import Grid
-from bayeseco.ecosystem.graphs import UNCOMPILED, Array, substitute
+from bayeseco.ecosystem.graphs import UNCOMPILED, Array, like, substitute
 from bayeseco.ecosystem.laws import EMPTY
 from bayeseco.ecosystem.processes import Output
-from bayeseco.observations.noise import like
 from bayeseco.observations.operators import depth_weights, face_weights, membership, outer_by_row, spans, time_weights
 from bayeseco.observations.samples import Samples
 from bayeseco.observations.sums import times
