@@ -1,10 +1,11 @@
 """Other people's machines: an unwritable home, an old console, and caches that are cold, shared or damaged."""
 
-from commands import finish, posterior, start, write_study
+import xarray as xr
+from commands import finish, start, write_study
 from xarray.testing import assert_equal
 
 
-def test_two_fits_at_once_on_cold_caches_and_one_more_when_they_are_damaged(tmp_path):
+def test_two_fits_at_once_on_cold_caches_one_on_warm_and_a_check_when_they_are_damaged(tmp_path):
     study, temporary = write_study(tmp_path / "study", draws=20, tune=20, starts=1), tmp_path / "temporary"
     temporary.mkdir()
     home = tmp_path / "a file, in which no folder can be made"
@@ -19,7 +20,11 @@ def test_two_fits_at_once_on_cold_caches_and_one_more_when_they_are_damaged(tmp_
     }
     for process in [start("fit", study, "--out", tmp_path / name, **machine) for name in "ab"]:
         assert "Report:" in finish(process)
-    assert_equal(posterior(tmp_path / "a"), posterior(tmp_path / "b"))
+    finish(start("fit", study, "--out", tmp_path / "warm", **machine))
+    for name in ("b", "warm"):
+        for group in ("posterior", "sample_stats"):
+            first, other = (xr.load_dataset(tmp_path / own / "posterior.nc", group=group) for own in ("a", name))
+            assert_equal(first, other)
     assert "µ, χ and 海" in (tmp_path / "a" / "report.html").read_text(encoding="utf-8")
 
     cached = [path for path in temporary.glob("bayeseco-*/**/*") if path.suffix in (".bin", ".nbi", ".nbc")]
