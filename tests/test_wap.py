@@ -42,6 +42,8 @@ def test_a_long_step_never_throws_a_quota_further_from_its_balance(box, quotas, 
     given |= {carbon: 0.01, nitrogen: 0.01 * old, phosphorus: 0.01 * 0.05, model.tracers["nh4"]: 0.0}
     given |= {model.parameters[name]: value for name, value in model.values(fast).items()}
     given |= dict.fromkeys(model.forcing.values(), 0.5) | cell.geometry(np.ones(len(old))) | {cell.step: step}
+    rates = evaluate([process.rate for process in model.processes], given | {cell.daylight: 1}, len(old))
+    given |= {process.flow: rate for process, rate in zip(model.processes, rates, strict=True)}
     changes = [sum(process.net(own) for process in model.processes) for own in (nitrogen, carbon)]
     more_nitrogen, more_carbon = step * evaluate(changes, given | {cell.daylight: 1}, len(old))
     slopes = np.gradient((0.01 * old + more_nitrogen) / (0.01 + more_carbon), old)

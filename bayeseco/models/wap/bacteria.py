@@ -2,6 +2,7 @@
 
 import pytensor.tensor as pt
 
+from bayeseco.ecosystem import cell
 from bayeseco.ecosystem.laws import damping, followable, ramp, ratio, relax, smooth_max, smooth_min, smooth_step
 from bayeseco.ecosystem.processes import Process
 from bayeseco.ecosystem.symbols import Expression, Tracer
@@ -43,13 +44,15 @@ ammonium_turnover, phosphate_turnover = (clearance / smooth_max(x, 1.0, KINK) fo
 ammonium = ammonium_turnover * nh4
 organic_turnover = ratio(labile * ldom.qn + semi_labile * selected_n, ldom.n + sdom.n)
 nitrate = pt.maximum(pt.minimum(0.1 * no3 * organic_turnover, (no3 + nh4) * organic_turnover - ammonium), 0.0)
+# Nitrate uptake stops at the reference quota. A switch narrower than what one step takes up would chatter.
+switch = KINK + cell.step * ratio(nitrate * (1 / QN + p.zeta), bacteria.c)
 
 metabolism = [
     _dom_uptake("labile", labile, ldom.whole, ldom.qn, ldom.qp),
     _dom_uptake("semi-labile", semi_labile, sdom.amounts(1, selected_n, selected_p), selected_n, selected_p),
     Process(
         "bacterial nitrate uptake",
-        nitrate * smooth_step(1 - nitrogen, KINK),
+        nitrate * smooth_step(1 - nitrogen, switch),
         takes={no3: 1, bacteria.c: p.zeta},
         gives={bacteria.n: 1, dic: p.zeta},
     ),
