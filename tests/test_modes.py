@@ -47,8 +47,9 @@ def test_modes_that_merge_after_warm_up_do_not_warm_up_again(monkeypatch):
     turns = iter([list, merged])  # the scouts part the first two hills wrongly
     monkeypatch.setattr("bayeseco.fitting.modes.merged", lambda basins: next(turns)(basins))
     sampler, draws, modes = sampled(
-        Hills(2, (0.35, -1.3, 1, 1000), (0.35, 1.3, 1, 1000), (0.3, 20, 1, 1000)), draws=300
+        Hills(2, (0.35, -1.7, 1, 1000), (0.35, 1.7, 1, 1000), (0.3, 20, 1, 1000)), draws=300
     )
+    assert len(sampler.optima) == 3
     assert [mode.weight for mode in modes] == pytest.approx([0.7, 0.3], abs=0.03)
     assert np.mean(draws["point"][draws["mode"] == 0][:, 0] > 0) == pytest.approx(0.5, abs=0.1)
     assert sorted(team.chains[0].iteration for team in sampler.teams) == [200 + 300, 200 + 50 + 300]

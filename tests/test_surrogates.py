@@ -63,10 +63,10 @@ def test_annealed_paths_on_a_poor_surrogate_find_the_true_mass():
 
 def test_only_draws_that_are_slow_and_dear_are_worth_a_surrogate():
     quick = np.random.default_rng(0).standard_normal((4, 100, 20))
-    slow, dear, cheap = quick.cumsum(axis=1), np.full((4, 100), 31), np.ones((4, 100))
+    slow, dear, cheap = quick.cumsum(axis=1), np.full((4, 100), 31), np.full((4, 100), 3)
     assert would_pay({"point": slow, "n_steps": dear})
     assert not would_pay({"point": quick, "n_steps": 30 * dear})
-    assert not would_pay({"point": slow[..., :1], "n_steps": cheap / 10})
+    assert not would_pay({"point": slow[..., :1], "n_steps": cheap})
     assert not would_pay({"point": slow[:, :99], "n_steps": dear[:, :99]})
     assert sampled(Hills(12, (1, 0, 1, 1000)), draws=10)[0].teams[0].glides is None
 

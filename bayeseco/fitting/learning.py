@@ -28,6 +28,7 @@ LESSONS_PER_STEP, LEAST_STEPS = 3, 200  # new lessons, for each step of training
 DEEPEST = 1e6  # in log density
 MOST_COORDINATES, TRIAL = 200, 100  # draws of each chain
 SLOW, QUICK, WORTHWHILE = 0.1, 0.25, 5.0
+GLIDING_COST = 75  # of one iteration with glides, in gradients of a model that takes a millisecond or two
 LEAST_ACCEPTANCE = 0.95  # a tree's depth is capped beside glides, so a shorter step costs no more
 
 
@@ -42,13 +43,14 @@ def _effective_share(draws: Draws) -> float:
 
 
 def would_pay(draws: Draws) -> bool:
-    """Whether these mix so slowly that more of them would need several times the gradients of a course."""
+    """Whether these mix so slowly that more of them would cost more than several courses and the gliding after."""
     _, count, coordinates = draws["point"].shape
     if count < TRIAL or coordinates > MOST_COORDINATES or not (share := _effective_share(draws)) < SLOW:
         return False
-    needed = draws["n_steps"].mean() * 2 * LEAST_ESS / share  # R-hat is seldom met at the least ESS
+    wanted = 2 * LEAST_ESS  # R-hat is seldom met at the least ESS
+    saved = wanted * (draws["n_steps"].mean() / share - GLIDING_COST / QUICK)
     lessons = _walkers(coordinates) * (WALKERS_GLIDES + LEAPS) * sum(turns for turns, _ in FIRST_COURSE)
-    return bool(needed > WORTHWHILE * lessons)
+    return bool(saved > WORTHWHILE * lessons)
 
 
 class _Pupil:
