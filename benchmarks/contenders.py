@@ -42,10 +42,10 @@ def on_fused(study: str) -> Jobs:
     return {"forward": partial(run, values), "gradient": partial(gradient, values)}
 
 
-def on_jax(study: str) -> Jobs:
+def on_jax(study: str, recompute: bool = False) -> Jobs:
     from benchmarks.rivals.in_jax import jobs
 
-    return jobs(*_site(study))
+    return jobs(*_site(study), recompute)
 
 
 def on_c(study: str) -> Jobs:

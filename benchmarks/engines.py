@@ -13,7 +13,7 @@ from benchmarks.rig import Contender, Jobs, command, milliseconds
 
 MODELS = ("npzd", "wap")
 FIELDS = {
-    "rivals": {"fused": on_fused, "c": on_c, "jax": on_jax},
+    "rivals": {"fused": on_fused, "c": on_c, "jax": on_jax, "jax_recomputing": partial(on_jax, recompute=True)},
     "scan": {"fused": density, "scan": partial(density, engine="scan")},
 }
 TOLERANCE = 1e-9

@@ -51,7 +51,8 @@ def _mixing(column: Column, held: bool) -> np.ndarray:
     return np.array(matrices)
 
 
-def jobs(site: Site, values: np.ndarray) -> Jobs:
+def jobs(site: Site, values: np.ndarray, recompute: bool) -> Jobs:
+    """The reverse sweep may `recompute` each step, as the fused engine does, or read all of it from a tape."""
     (step, routines, fields), column = parts(site), site.column
     program, dz, count = routines.program, column.grid.thickness, len(step.tracers)
     stores = {(bank, slot): index for bank, slot, index in program.stores}
@@ -77,10 +78,8 @@ def jobs(site: Site, values: np.ndarray) -> Jobs:
             mixed = jnp.where(column.held[:, None], padded @ held.T, padded @ free.T)
             return mixed, jnp.stack([stored(Bank.RECORDS, slot) for slot in range(len(step.records))])
 
-        # The reverse sweep recomputes the step, as the fused engine does.
-        return jax.lax.scan(jax.checkpoint(advance), column.initial, column.clock.schedule)[1][
-            column.clock.first_record :
-        ]
+        body = jax.checkpoint(advance) if recompute else advance
+        return jax.lax.scan(body, column.initial, column.clock.schedule)[1][column.clock.first_record :]
 
     forward, gradient = jax.jit(run), jax.jit(jax.grad(lambda *given: jnp.sum(run(*given) ** 2) / 2))
     return {
