@@ -35,6 +35,7 @@ class Explorer:
     teams: dict[Team, Sequence[Optimum]] = field(default_factory=dict)
     unexplored: Sequence[Optimum] = ()
     late_draws: dict[Team, Draws] = field(default_factory=dict)  # of the warm-up
+    tuned: Sequence[Basin] = ()  # the same, as each team made them before any were merged
     slight: int = 0  # the count of modes that were found too light to sample
 
     def _started(self, team: Team, number: int, anchors: Sequence[np.ndarray], spread: float) -> Team:
@@ -95,14 +96,14 @@ class Explorer:
             self.driver.progress.stage("Tuning the modes that have merged", len(grown) * self.settings.chains * count)
             self.driver.tune_steps(grown, count, self.settings.target_accept)
 
-    def _warm_up(self) -> list[Basin] | None:
+    def _warm_up(self) -> list[Basin]:
         teams, settings = list(self.teams), self.settings
         several = f" in each of {len(teams)} modes" if len(teams) > 1 else ""
         self.driver.progress.stage(
             f"Warming up {settings.chains} chains{several}", len(teams) * settings.chains * settings.tune
         )
         if (found := self.driver.warm_up(teams, settings.tune, settings.target_accept)) is None:
-            return None
+            return []
         self.late_draws |= zip(teams, found, strict=True)
         return [Basin(self.teams[team], self.late_draws[team], team.metric) for team in teams]
 
@@ -114,5 +115,10 @@ class Explorer:
             best = self.optima[0]
             self._confine(team := Team([], best.covariance), None)
             self.teams = {self._started(team, 0, [best.point] * self.settings.chains, DISPERSION): [best]}
-        if (tuned := self._warm_up()) and len(tuned) > 1:
-            self._rewall(self._regrouped(tuned, LEAST_WEIGHT))
+        self.tuned = self._warm_up()
+        if len(self.tuned) > 1:
+            self._rewall(self._regrouped(self.tuned, LEAST_WEIGHT))
+
+    def parts_of(self, team: Team) -> list[Draws]:
+        """Its late draws, by the team that made them. A wall kept those apart, so together they seem to mix slowly."""
+        return [basin.draws for basin in self.tuned if basin.optima[0] in self.teams[team]]

@@ -57,7 +57,7 @@ class Sampler:
         self.explorer.prepare()
         self.teams, count = list(self.explorer.teams), settings.draws or FIRST_BLOCK
         late = {team: own for team, own in self.explorer.late_draws.items() if team in self.teams}
-        self.teacher.teach(late, [team for team, own in late.items() if would_pay(own)])
+        self.teacher.teach(late, [team for team in late if all(map(would_pay, self.explorer.parts_of(team)))])
         driver.progress.stage("Sampling", len(self.teams) * settings.chains * count)
         self.draws = dict(zip(self.teams, driver.iterate(self.teams, count), strict=True))
         self._shortenings = dict.fromkeys(self.teams, 0)
