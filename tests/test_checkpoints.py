@@ -56,7 +56,8 @@ def assert_same(resumed, unbroken):
         assert_array_equal(resumed.draws[name], values)
 
 
-def test_stops_in_optimising_in_warm_up_and_in_sampling(target, unbroken, tmp_path):
+def test_stops_in_optimising_in_warm_up_and_in_sampling(target, unbroken, tmp_path, monkeypatch):
+    monkeypatch.setattr("bayeseco.fitting.chain.JOB_SECONDS", 0)  # or a quick machine ends its last job before the stop
     for after in (2, 30, 120, 230):
         with pytest.raises(KeyboardInterrupt):
             run(target, tmp_path, after)
