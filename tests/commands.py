@@ -68,5 +68,5 @@ def stop_at(process, stage, delay, signal):
     return process.returncode
 
 
-def posterior(folder):
-    return xr.load_dataset(folder / "posterior.nc", group="posterior")
+def posterior(folder, group="posterior"):
+    return xr.load_dataset(folder / "posterior.nc", group=group)

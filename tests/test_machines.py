@@ -1,7 +1,6 @@
 """Other people's machines: an unwritable home, an old console, and caches that are cold, shared or damaged."""
 
-import xarray as xr
-from commands import finish, start, write_study
+from commands import finish, posterior, start, write_study
 from xarray.testing import assert_equal
 
 
@@ -23,8 +22,7 @@ def test_two_fits_at_once_on_cold_caches_one_on_warm_and_a_check_when_they_are_d
     finish(start("fit", study, "--out", tmp_path / "warm", **machine))
     for name in ("b", "warm"):
         for group in ("posterior", "sample_stats"):
-            first, other = (xr.load_dataset(tmp_path / own / "posterior.nc", group=group) for own in ("a", name))
-            assert_equal(first, other)
+            assert_equal(posterior(tmp_path / "a", group), posterior(tmp_path / name, group))
     assert "µ, χ and 海" in (tmp_path / "a" / "report.html").read_text(encoding="utf-8")
 
     cached = [path for path in temporary.glob("bayeseco-*/**/*") if path.suffix in (".bin", ".nbi", ".nbc")]

@@ -34,8 +34,7 @@ class Explorer:
     optima: list[Optimum]
     teams: dict[Team, Sequence[Optimum]] = field(default_factory=dict)
     unexplored: Sequence[Optimum] = ()
-    late_draws: dict[Team, Draws] = field(default_factory=dict)  # of the warm-up
-    tuned: Sequence[Basin] = ()  # the same, as each team made them before any were merged
+    tuned: Sequence[Basin] = ()  # the late draws of each team's warm-up, before any were merged
     slight: int = 0  # the count of modes that were found too light to sample
 
     def _started(self, team: Team, number: int, anchors: Sequence[np.ndarray], spread: float) -> Team:
@@ -86,7 +85,7 @@ class Explorer:
         before, self.teams = self.teams, {}
         for basin, wall in zip(basins, walls(basins), strict=True):
             team = next(team for team, optima in before.items() if optima[0] is basin.optima[0])
-            team.metric, self.teams[team], self.late_draws[team] = basin.metric, basin.optima, basin.draws
+            team.metric, self.teams[team] = basin.metric, basin.optima
             self._confine(team, wall)
             for number, row in enumerate(np.linspace(0, len(basin.draws["lp"]) - 1, len(team.chains)).round()):
                 earlier = np.vstack([basin.points, basin.draws["point"][int(row)]])
@@ -104,8 +103,7 @@ class Explorer:
         )
         if (found := self.driver.warm_up(teams, settings.tune, settings.target_accept)) is None:
             return []
-        self.late_draws |= zip(teams, found, strict=True)
-        return [Basin(self.teams[team], self.late_draws[team], team.metric) for team in teams]
+        return [Basin(self.teams[team], draws, team.metric) for team, draws in zip(teams, found, strict=True)]
 
     def prepare(self) -> None:
         """Leave a tuned team in each mode. Warm-up shows the modes better than the scouts did, and may regroup them."""
@@ -121,4 +119,4 @@ class Explorer:
 
     def parts_of(self, team: Team) -> list[Draws]:
         """Its late draws, by the team that made them. A wall kept those apart, so together they seem to mix slowly."""
-        return [basin.draws for basin in self.tuned if basin.optima[0] in self.teams[team]]
+        return [basin.draws for optimum in self.teams[team] for basin in self.tuned if basin.optima[0] is optimum]

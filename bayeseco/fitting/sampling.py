@@ -56,8 +56,9 @@ class Sampler:
         self.explorer = Explorer(settings, driver, self.optima)
         self.explorer.prepare()
         self.teams, count = list(self.explorer.teams), settings.draws or FIRST_BLOCK
-        late = {team: own for team, own in self.explorer.late_draws.items() if team in self.teams}
-        self.teacher.teach(late, [team for team in late if all(map(would_pay, self.explorer.parts_of(team)))])
+        late = {team: parts for team in self.teams if (parts := self.explorer.parts_of(team))}
+        slow = [team for team, parts in late.items() if all(map(would_pay, parts))]
+        self.teacher.teach({team: joined(parts, axis=0) for team, parts in late.items()}, slow)
         driver.progress.stage("Sampling", len(self.teams) * settings.chains * count)
         self.draws = dict(zip(self.teams, driver.iterate(self.teams, count), strict=True))
         self._shortenings = dict.fromkeys(self.teams, 0)
