@@ -12,6 +12,9 @@ from browsing import assert_labels_apart, inspect_page
 from numpy.testing import assert_allclose
 
 import bayeseco as be
+from bayeseco.fitting.subset import cycle
+from bayeseco.fitting.target import Density
+from bayeseco.study.analysis_keys import SubsetKeys
 
 SECTIONS = {
     "sampler": {"cores": 1, "starts": 6, "draws": 1000},
@@ -87,6 +90,25 @@ def test_the_subset_cycle_gives_each_parameter_its_fate(tables):
     assert costs["before"]["edge"] == pytest.approx(np.mean((VALUES["edge"] - 1) ** 2) / SIGMA["edge"] ** 2)
     assert tables["subset_restarts"]["cost"][0] == pytest.approx(costs["after"].sum())
     assert tables["subset_restarts"]["cost"].nunique() > 1 and len(tables["subset_restarts"]) == 4
+
+
+@pytest.mark.parametrize(
+    ("cost", "slope", "state"),
+    [
+        (lambda x: 1e12 * x**2, lambda x: 2e12 * x, "constrained"),
+        (lambda x: 20 * abs(x), lambda x: 20 * np.sign(x), "optimised"),
+        (lambda x: -np.exp(-((x / 1e-4) ** 2)), lambda x: 2e8 * x * np.exp(-((x / 1e-4) ** 2)), "optimised"),
+    ],
+    ids=["narrow and smooth", "a kink", "a crack"],
+)
+def test_the_subset_cycle_takes_no_error_from_a_knife_edge(cost, slope, state):
+    density = Density(
+        lambda x, **_: (-cost(x[0][0]) - 50 * x[0][1] ** 2, -np.array([slope(x[0][0]), 100 * x[0][1]])), 2
+    )
+    density.names = ["sharp", "plain"]
+    found = cycle(density, np.zeros(2), np.arange(2), np.array([[-2.0, -2.0], [2.0, 2.0]]), SubsetKeys())
+    assert found["states"].tolist() == [state, "constrained"]
+    assert_allclose(np.diag(found["covariance"]), [(state == "constrained") / 2e12, 0.01], rtol=1e-6)
 
 
 def test_where_the_posterior_is_gaussian_both_intervals_are_the_exact_one(tables):

@@ -5,6 +5,7 @@ errors come from the inverse of J's own Hessian.
 """
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 import pymc as pm
@@ -23,6 +24,7 @@ from bayeseco.study.study import Study
 
 CONSTRAINED, OPTIMISED, FROZEN = "constrained", "optimised", "frozen"
 MOST_TRIALS = 2  # of one parameter. The paper sets no limit, and a cycle without one need not end.
+LEAST_RISE = 1 / 3  # of what the Hessian promises. Over ten times the step of its differences, a kink gives a fifth.
 
 
 def target_errors(study: Study) -> dict[str, np.ndarray]:
@@ -105,6 +107,14 @@ class _Cycle:
         self.gradients += found["gradients"] + hessian["gradients"]
         return hessian
 
+    def knife_edges(self, covariance: np.ndarray, reach: float) -> list[int]:
+        """The active parameters whose curvature belongs to this very point, so that their errors mean nothing."""
+        moves, height = max(reach, 10 * STEP) * np.eye(self.cost.size)[self.active], self.cost.height
+        rises = 2 * height(self.point) - np.array([height(self.point + m) + height(self.point - m) for m in moves])
+        self.gradients += 2 * len(moves) + 1
+        promised = np.diag(np.linalg.inv(covariance)) * (moves**2).sum(axis=1)
+        return list(compress(self.active, rises < LEAST_RISE * promised))
+
     def prune(self, hessian: Result) -> bool:
         """Remove what the first rule that applies removes. False if none applies."""
         active, keys, names = self.active, self.keys, self.cost.names
@@ -120,7 +130,9 @@ class _Cycle:
             covariance = hessian["covariance"][np.ix_(active, active)]
             errors = np.sqrt(np.diag(covariance))
             correlations = abs(covariance / np.outer(errors, errors) - np.eye(len(active)))
-            if correlations.max() > keys.max_correlation:
+            if sharp := self.knife_edges(covariance, hessian["reach"]):
+                self.remove(dict.fromkeys(sharp, "the cost has a knife edge or a kink there"), OPTIMISED)
+            elif correlations.max() > keys.max_correlation:
                 pair = np.unravel_index(correlations.argmax(), correlations.shape)
                 kept, lost = (active[i] for i in sorted(pair, key=lambda i: errors[i]))
                 self.remove({lost: f"its correlation with {names[kept]} was {correlations.max():.2f}"}, OPTIMISED)
