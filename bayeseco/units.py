@@ -284,5 +284,6 @@ def conversion(source: str, target: str, factor: str | float | None = None) -> C
             return Conversion(_tidy(float(ratio.to("").magnitude)), start.zero - end.zero, assumed)
     raise InputError(
         f"the unit {source!r}{f' with convert = {factor!r}' if factor else ''} has the wrong dimension: "
-        f'the model needs {target!r}. If a factor links them, name the element ("mg C m-3") or give `convert`.'
+        f"the model needs {target!r}. If a factor links them, "
+        f'name the element ("mg {wanted or "C"} m-3") or give `convert`.'
     )

@@ -10,8 +10,10 @@ import xarray as xr
 from algebra import DESIGN, SIGMA, VALUES, line_posterior
 from browsing import assert_labels_apart, inspect_page
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import bayeseco as be
+from bayeseco.analysis.side_by_side import _compared
 from bayeseco.fitting.subset import cycle
 from bayeseco.fitting.target import Density
 from bayeseco.study.analysis_keys import SubsetKeys
@@ -128,6 +130,12 @@ def test_the_flags_fire_on_a_ridge_at_a_bound_and_where_a_parameter_is_frozen(ta
     assert "ridge" in flags["u"] and "ridge" in flags["v"]
     assert "bound" in flags["w"]
     assert flags["idle"] == "frozen"
+
+
+@pytest.mark.parametrize(("shift", "width", "flags"), [(0, 1, []), (1, 1, ["shifted"]), (0, 1.47, ["too wide"])])
+def test_an_interval_is_shifted_only_if_both_ends_are_off_to_one_side(shift, width, flags):
+    draws = stats.norm.ppf(np.linspace(0.001, 0.999, 999))
+    assert _compared(draws, shift + width * draws)[1] == flags
 
 
 def test_what_the_data_inform(tables):

@@ -26,6 +26,8 @@ def study():
 def test_it_is_optimised_fitted_and_reported(study, tmp_path):
     optimum = json.loads(be.optimize(study, tmp_path, subset=True, progress=False).attrs["summary"])
     summary = json.loads(be.fit(study, tmp_path, progress=False).attrs["summary"])
+    draw = be.tables(tmp_path)["draws"].iloc[-1]
+    assert be.simulate(study, draw).attrs["parameter_fading"] == draw["fading"] != 0.02
     assert summary["parameters"]["fading"]["map"] == pytest.approx(optimum["parameters"]["fading"]["map"], rel=1e-2)
     assert summary["indices"] == {}
     assert "fading" in (tmp_path / "report.html").read_text(encoding="utf-8")

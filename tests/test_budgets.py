@@ -38,7 +38,7 @@ def assert_closed(budget):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_every_budget_closes_in_the_column_and_in_a_zone(name):
-    given = tomllib.loads(start_for(be.get_model(name)))
+    given = tomllib.loads(start_for(be.get_model(name), name))
     first = next(iter(be.get_model(name).tracers))
     given["column"] = {"latitude": 45} | SPRING
     given["forcing"] |= STIRRED | {"vertical_velocity": RISING}

@@ -1,5 +1,7 @@
 """Comparing fits, on synthetic twins of a small column."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,6 +71,14 @@ def test_importance_sampling_agrees_with_refitting_without_each_group(fits, tmp_
 
 def opened(fits):
     return xr.load_datatree(fits / "true" / "posterior.nc")
+
+
+def test_a_failed_step_check_is_told(fits):
+    trees = {"fine": opened(fits), "coarse": opened(fits)}
+    for name, tree in trees.items():
+        summary = json.loads(tree.attrs["summary"])
+        tree.attrs["summary"] = json.dumps(summary | {"step_check": {"passed": name == "fine"}})
+    assert "The step check failed in coarse, so" in be.compare(trees).attrs["verdict"]
 
 
 def test_other_units_change_nothing(fits):

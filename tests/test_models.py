@@ -102,7 +102,7 @@ def test_value_and_gradient_are_finite(name, extreme):
 
 def test_the_default_step_has_converged_in_the_study_that_init_writes(name, tmp_path):
     model = audited(name)
-    (tmp_path / "study.toml").write_text(start_for(be.get_model(name)), encoding="utf-8")
+    (tmp_path / "study.toml").write_text(start_for(be.get_model(name), name), encoding="utf-8")
     study = be.load_study(tmp_path, {"column.spin_up": None})
     means = []
     for column in (study.sites[0].column, study.at_half_step.sites[0].column):

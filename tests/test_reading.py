@@ -86,8 +86,24 @@ def test_a_spreadsheet_with_a_title_and_dates_of_both_kinds(read, tmp_path):
     )
     with pytest.raises(InputError, match="Did you mean 'Raw'"):
         read(content, sheet="Rwa")
+    with pytest.raises(InputError, match="none has a column 'Chl'"):
+        read(content, column="Chl")
     with pytest.raises(InputError, match="cannot be read as a spreadsheet"):
         read(content[:300])
+
+
+def test_a_merged_date_belongs_to_each_of_its_rows_and_a_merged_value_to_one(read, tmp_path):
+    book, first, second = openpyxl.Workbook(), dt.date(2012, 10, 31), dt.date(2012, 11, 7)
+    rows = [[first, 5, 1], [None, 10, 2], [None, 20, None], [None, 30, 9], [second, 5, 3], [None, 10, 4]]
+    for row in (["Bottles"], ["Date", "Depth", "NO3"], [None, "m", "µM"], *rows):
+        book.active.append(row)
+    for cells in ("A1:C1", "A2:A3", "A4:A6", "C5:C6", "A8:A9"):
+        book.active.merge_cells(cells)
+    book.save(tmp_path / "book.xlsx")
+    found = read((tmp_path / "book.xlsx").read_bytes())
+    assert found.frame[["value", "depth"]].to_numpy().tolist() == [[1, 5], [2, 10], [3, 5], [4, 10]]
+    assert found.frame["time"].dt.date.tolist() == [first, first, second, second]
+    assert (found.dropped, found.unit) == ({"no value": 1, "no time": 1}, "µM")
 
 
 def test_every_row_is_accounted_for(read):

@@ -49,7 +49,7 @@ def test_conversion(source, target, factor, one_is):
     ("source", "target", "cause"),
     [
         ("m s-1", "m2 d-1", "wrong dimension"),
-        ("mg/L", "mmol N m-3", "name the element"),
+        ("mg/L", "mmol N m-3", 'name the element ."mg N m-3'),
         ("mmol m-3", "mg Chl m-3", "wrong dimension"),
         ("mmol m-2", "mmol N m-3", "wrong dimension"),
         ("cells L-1", "mmol C m-3", "convert"),

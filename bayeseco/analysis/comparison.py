@@ -1,7 +1,7 @@
 """Which fit best predicts data that it was not given, by ArviZ's cross-validation."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -99,7 +99,9 @@ def told_apart(table: pd.DataFrame, groups: int) -> pd.Series:
     return table["elpd_diff"].abs() > np.maximum(LEAST_DIFFERENCE, stats.t(groups - 1).ppf(0.975) * table["dse"])
 
 
-def verdict(table: pd.DataFrame, by: str, groups: int) -> str:
+def verdict(table: pd.DataFrame, by: str, groups: int, biased: Sequence[str] = ()) -> str:
+    """The `biased` fits are those that failed their step check."""
+
     def listed(rows: pd.DataFrame) -> str:
         return " and ".join(f"{name} (by {-row['elpd_diff']:.1f} ± {row['dse']:.1f})" for name, row in rows.iterrows())
 
@@ -118,4 +120,6 @@ def verdict(table: pd.DataFrame, by: str, groups: int) -> str:
         )
     if unconverged := table.index[~table["converged"]].tolist():
         sentences.append(f"Do not rely on this: {', '.join(map(str, unconverged))} did not converge.")
+    if biased:
+        sentences.append(f"The step check failed in {', '.join(biased)}, so a shorter step may change the scores.")
     return " ".join(sentences)

@@ -88,4 +88,5 @@ def try_prior(study: Study, site: Site, draws: list[Draw]) -> Trial:
         limited.any()
     )
     usual = limited.mean() > _USUAL_SHARE
-    return Trial(runs, float(np.median(seconds)), [] if usual else slow, failing + (slow if usual else []))
+    failing += [f"{told} That matters only if the fit's step check fails." for told in slow if usual]
+    return Trial(runs, float(np.median(seconds)), [] if usual else slow, failing)

@@ -59,7 +59,10 @@ def _compared(own: np.ndarray, others: np.ndarray) -> tuple[float, list[str]]:
         return ratio, []
     if abs(posterior[2] + posterior[0] - 2 * posterior[1]) > MOST_SKEW * width:
         return ratio, ["skew"]
-    return ratio, ["too narrow" if ratio > MOST_RATIO else "too wide" if ratio < 1 / MOST_RATIO else "shifted"]
+    low, _, high = gaussian - posterior
+    if 1 / MOST_RATIO <= ratio <= MOST_RATIO and low * high > 0:
+        return ratio, ["shifted"]
+    return ratio, ["too narrow" if ratio > 1 else "too wide"]
 
 
 def _row(name: str, unit: str, own: np.ndarray, optimum: float, gaussian: np.ndarray) -> dict[str, str | float]:

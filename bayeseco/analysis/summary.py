@@ -196,4 +196,4 @@ def summarise(
         "costs": costs(predictions),
         "optimum": _at_optimum(study, target, run),
     }
-    return summary | {"problems": problems(summary, run, step), "advice": advice(summary, run, study.keys.parameters)}
+    return summary | {"problems": problems(summary, run, step), "advice": advice(summary, run, study)}

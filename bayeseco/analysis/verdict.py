@@ -7,7 +7,7 @@ from bayeseco.analysis.time_step import StepCheck
 from bayeseco.fitting.convergence import LEAST_CHAINS
 from bayeseco.fitting.modes import LEAST_WEIGHT
 from bayeseco.fitting.sampling import Run
-from bayeseco.study.schema import ParameterKeys
+from bayeseco.study.study import Study
 
 FAR_FROM_PRIOR = 3.0  # prior standard deviations
 POOR_SKILL, STUCK_RHAT = -0.1, 1.05
@@ -41,18 +41,17 @@ def problems(summary: Mapping[str, Any], run: Run, step: StepCheck) -> list[str]
     return found
 
 
-def advice(summary: Mapping[str, Any], run: Run, keys: ParameterKeys) -> list[str]:
+def advice(summary: Mapping[str, Any], run: Run, study: Study) -> list[str]:
     """What to try about the problems that do not say so themselves."""
-    verdict, steps = run.convergence, []
+    verdict, keys, steps = run.convergence, study.keys.parameters, []
     if verdict.chains < LEAST_CHAINS:
         steps.append(f"Set `sampler.chains` to {LEAST_CHAINS} or more.")
     elif not verdict.converged:
         steps.append("Raise `sampler.max_time` or `sampler.draws`, and run the same command: it carries on from here.")
         if not max(verdict.rhat.values()) < STUCK_RHAT:
-            steps.append(
-                "The chains disagree widely. Let the samples of a cast share an error "
-                "(`group`, `correlated` or `bins`), or fix the parameters named above."
-            )
+            shared = all(own.group or own.correlated or own.bins for own in study.observation_keys.values() if own.fit)
+            sharing = ", or let the samples of a cast share an error (`group`, `correlated` or `bins`)" * (not shared)
+            steps.append(f"The chains disagree widely. If more time does not help, fix the parameters above{sharing}.")
     if keys.pooled and not verdict.converged:
         steps.append(f"Pooled parameters may mix faster with `parameters.centred` = {str(not keys.centred).lower()}.")
     if verdict.too_divergent:

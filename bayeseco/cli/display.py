@@ -16,6 +16,8 @@ from bayeseco.models import NAMES, get_model
 from bayeseco.report.findings import of_modes, verdict
 from bayeseco.report.sensitivity import MEANINGS, largest
 from bayeseco.report.style import number
+from bayeseco.study.inputs import Inputs, account
+from bayeseco.study.own_model import find_model
 
 
 def _console() -> Console:
@@ -44,7 +46,7 @@ def show_models() -> None:
 
 
 def show_model(name: str) -> None:
-    model = get_model(name)
+    model = find_model(name, {}, Inputs(Path()))
     _console().print(f"{model.name}: {model.description}\nSource: {model.source}")
     for table in listing(model).values():
         _table(list(table.columns), table.to_numpy())
@@ -68,9 +70,9 @@ def show_fit(summary: Mapping[str, Any], out: Path) -> None:
         ),
     )
     _table(
-        ["data", "used", "efficiency", "in the 90 % interval"],
+        ["data", "used", "efficiency", "in the 90 % interval", "dropped"],
         (
-            [name, str(o["used"]), number(o["efficiency"], ".2f"), number(o["coverage"], ".0%")]
+            [name, str(o["used"]), number(o["efficiency"], ".2f"), number(o["coverage"], ".0%"), account(o["dropped"])]
             for name, o in summary["observations"].items()
         ),
     )

@@ -75,7 +75,7 @@ def demo(out: Out = None, overwrite: Overwrite = False) -> None:
 
 @app.command()
 def models(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
-    """List the models, or one model's tracers, parameters, outputs and sources."""
+    """List the models, or one model's tracers, parameters, outputs and sources. NAME may be my_model.py:model."""
     from bayeseco.cli.display import show_model, show_models
 
     show_models() if name is None else show_model(name)
@@ -83,7 +83,7 @@ def models(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None)
 
 @app.command()
 def init(name: str, folder: Annotated[Path, typer.Argument(metavar="DIR")], overwrite: Overwrite = False) -> None:
-    """Write DIR/study.toml: a shipped study, or a commented start for a model."""
+    """Write DIR/study.toml: a shipped study, or a commented start for a shipped model or my_model.py:model."""
     from bayeseco.workflows.init import init
 
     path = init(name, folder, overwrite)

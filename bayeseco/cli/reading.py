@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, time
 from pathlib import Path
 from typing import Any
 
@@ -95,11 +96,11 @@ def _obstacle(rows: Selection, name: str, error: InputError) -> str:
     if rows.table.headers.count(name) > 1:
         return "several have this name"
     cells = rows[name].head(1000)
-    if cells.dtype.kind == "M":
+    if cells.dtype.kind == "M" or any(isinstance(cell, date | time) for cell in cells):
         return "times"
     if pd.to_numeric(cells.astype(str), errors="coerce").isna().all():
         return "text"
-    return re.sub(r", column .*?: ", ": ", str(error).split(". ")[0], count=1)
+    return re.sub(r", column .*?: ", ": ", str(error).rsplit(". ", 1)[0], count=1)
 
 
 def _describe(table: Table, source: Source, name: str) -> list[str]:

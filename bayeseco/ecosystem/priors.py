@@ -129,6 +129,8 @@ def _named(spec: Mapping[str, Any]) -> tuple[str, dict[str, float]]:
 
 def read_prior(spec: Mapping[str, Any], value: float, domain: Domain) -> Prior:
     """Read `{range}`, `{median, factor}`, `{bounds}` or `{distribution, ...}`. `bounds` also cuts any of the others."""
+    if not isinstance(spec, Mapping):
+        raise InputError(f'a prior is spelt as {{"range": [low, high]}} or {{"factor": 2}}, not as {spec!r}.')
     lower, upper = LIMITS[domain]
     if "bounds" in spec:
         bounds = _interval(spec["bounds"], "bounds")

@@ -102,7 +102,7 @@ class _Comparison:
             if len(marked := points[points["censored"] == censored]):
                 axes.plot(*ordered(marked[along], marked["value"]), marker, label=label, **style)
         if len(typical) < len(points) / 3:
-            axes.plot(*ordered(place, typical["value"]), "--", color=DATA, lw=1.2, label="their median")
+            axes.plot(*ordered(place, typical["value"]), "--", color=DATA, lw=1.2, label="median sample")
         axes.plot(*ordered(place, typical["own"]), color=MODEL, lw=1.6, label="model itself")
 
 
@@ -181,9 +181,9 @@ def _section(axes: Axes, comparison: _Comparison) -> None:
 
 
 def _legend(figure: Any, name: str) -> None:
-    entries = {
-        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
+    """Of all the panels, though it may stand in one subfigure."""
+    panels = figure.get_figure(root=True).axes
+    entries = {label: own for axes in panels for own, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     figure.legend(entries.values(), entries, loc="outside upper center", ncols=len(entries), title=name)
 
 
@@ -221,7 +221,8 @@ def data_against_model(tree: xr.DataTree, name: str) -> Figure:
         profile, section = lower.subplots(1, 2, width_ratios=(1, 2))
         comparison.draw(profile, points, "depth", None if points["depth"].nunique() <= 12 else 20)
         comparison.value_axis(profile, "x")
-        profile.set(ylim=(float(comparison.field["thickness"].sum()), 0), ylabel="depth (m)", title="all times")
+        profile.set(ylim=(float(comparison.field["thickness"].sum()), 0), ylabel="depth (m)")
+        profile.set_title("all times, with the median bands")
     else:
         section = lower.subplots()
     _section(section, comparison)

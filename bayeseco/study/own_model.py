@@ -10,8 +10,13 @@ from typing import Any
 
 from bayeseco.ecosystem.model import Ecosystem
 from bayeseco.errors import InputError, unknown
-from bayeseco.models import get_model, with_options
+from bayeseco.models import NAMES, get_model, with_options
 from bayeseco.study.inputs import Inputs
+
+_SYMBOLIC = (
+    "`min`, `max`, `if`, `math` and most of NumPy need numbers, and a rate is symbolic. "
+    "After `import pytensor.tensor as pt`, use `pt.minimum`, `pt.maximum`, `pt.switch` and `pt.exp`."
+)
 
 
 def split_model_name(name: str) -> tuple[str, str] | None:
@@ -31,6 +36,7 @@ def _running(path: Path) -> Iterator[None]:
     except Exception as error:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        cause = _SYMBOLIC if isinstance(error, TypeError) and "TensorVariable" in str(error) else cause
         raise InputError(f"{path.name}{f', line {lines[-1]}' if lines else ''}: {cause}") from error
     finally:
         sys.path.remove(str(path.parent))
@@ -42,6 +48,8 @@ def find_model(given: Any, options: Mapping[str, Any], inputs: Inputs) -> Ecosys
     if not isinstance(given, str):
         return with_options(given, options)
     if (parts := split_model_name(given)) is None:
+        if given not in NAMES:
+            raise InputError(f'{unknown("model", given, NAMES)} Name your own as "my_model.py:model".')
         return get_model(given, **options)
     path = inputs.locate(parts[0])
     with _running(path):

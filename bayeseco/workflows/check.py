@@ -20,6 +20,7 @@ from bayeseco.study.study import Study, require_study
 # What the shipped studies need, for the estimate of time.
 _RUNS_PER_GRADIENT, _GRADIENTS_PER_DRAW, _GRADIENTS_PER_START, _SECONDS_TO_START = 3.5, 16, 250, 60
 _GRADIENTS_PER_PARAMETER, _PROCESS_BYTES = 1, 0.6e9
+_USUAL_LOSS = 0.1  # of rows with a value but no place, over those that are kept
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,7 @@ def _column_lines(site: Site, notes: list[str]) -> list[str]:
             for name, symbol in site.model.forcing.items()
         ),
         f"  diffusivity: {extent([column.diffusivity / 86400 for column in site.columns], '.2g')} m2 s-1",
+        *(["", "Notes on the inputs"] if notes else []),
         *(f"  {note}" for note in notes),
     ]
 
@@ -94,13 +96,33 @@ def _observation_lines(site: Site, runs: list[dict[str, np.ndarray]], warnings: 
             f"  {name}: {entry['used']} used, {entry['censored']} censored{pooled}, "
             f"dropped {account(entry['dropped']) or 'none'}"
         ]
+        for axis in ("time", "depth"):
+            if (lost := entry["dropped"].get(f"no {axis}", 0)) > _USUAL_LOSS * (entry["used"] + entry["censored"]):
+                warnings.append(
+                    f"{lost} values of {name} have no {axis}, and are left out. "
+                    "If the file gives it once for several rows, copy it into each."
+                )
         if runs and data.measure.kind != "proportions":  # whose mean says nothing
             means, mean = [run[name].mean() for run in runs], data.samples.value.mean()
             low, _, high = np.quantile(means, QUANTILES)
             lines += [f"    mean {mean:.3g} {data.unit}; the prior gives {low:.3g} to {high:.3g}"]
-            if not min(np.abs(means)) / 10 <= abs(mean) <= 10 * max(np.abs(means)):
-                warnings.append(f"The mean of {name} is over ten times from any prior prediction. Check its unit.")
+            least, _, most = np.quantile(np.abs(means), QUANTILES)
+            if not least / 10 <= abs(mean) <= 10 * most:
+                warnings.append(f"The mean of {name} is over ten times from what the prior gives. Check its unit.")
     return lines
+
+
+def _overlooked(study: Study) -> list[str]:
+    """A warning of what `free = "all"` leaves fixed, though nothing says that it is."""
+    free, parameters = study.keys.parameters.free, study.declared.parameters
+    held = [
+        f"{name} = {study.values[name]:g}"
+        for name, own in parameters.items()
+        if own.prior is None and not own.fixed and name not in study.priors and name in study.values
+    ]
+    if not held or (free is not None and "all" not in free):
+        return []
+    return [f"Held fixed, as the model has no prior for it: {', '.join(held)}. Give it a `prior`, or `fixed=True`."]
 
 
 def check(study: Study) -> Findings:
@@ -112,7 +134,10 @@ def check(study: Study) -> Findings:
     for own in (study, *read_scenarios(study).values()):
         Deriver(own)
     free = f"{len(study.priors)} free: {', '.join(study.priors)}"
-    lines, warnings = [study.title, f"Model {study.model.name} on the {study.keys.engine} engine; {free}"], list[str]()
+    lines, warnings = (
+        [study.title, f"Model {study.model.name} on the {study.keys.engine} engine; {free}"],
+        _overlooked(study),
+    )
     draws, shares, seconds = prior_draws(study), dict[str, float](), 0.0
     for site, member in zip(study.sites, study.members.values(), strict=True):
         held = {site.labelled(name): share for name, share in withheld(site, study.values).items()}

@@ -115,12 +115,13 @@ def compare(
         "identity": identity,
         "settings": "{}",
     }
-    predicted, optima, converged = {}, {}, {}
+    predicted, optima, converged, biased = {}, {}, {}, []
     with claimed(folder, [f"{stem}.json"], attributes, overwrite), Progress(progress) as bars, threadpool_limits(1):
         for name, (tree, place) in opened.items():
             own, summary = tables[name], json.loads(tree.attrs["summary"])
             shift, converged[name] = sum(map(np.sum, shifts[name].values())), summary["converged"]
             optima[name] = summary["optimum"] | {"log_likelihood": summary["optimum"]["log_likelihood"] + shift}
+            biased += [str(name)] * (not summary["step_check"]["passed"])
             with within(str(name)):
                 left_out = _aligned(own, {key: table.left_out for key, table in own.items()}, shifts[name], groups)
                 predicted[name] = comparison.importance_sampled(left_out, summary["sampling"]["min_ess_bulk"] or 0)
@@ -133,7 +134,7 @@ def compare(
                     )
         table = comparison.comparison_table(predicted, optima).assign(converged=pd.Series(converged))
         table.attrs = {
-            "verdict": comparison.verdict(table, by, len(groups)),
+            "verdict": comparison.verdict(table, by, len(groups), biased),
             "by": by,
             "groups": len(groups),
             "folds": folds,

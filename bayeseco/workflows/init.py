@@ -1,11 +1,17 @@
 """A study file to start from."""
 
+import json
+import os
+import re
 from pathlib import Path
 
 from bayeseco.ecosystem.model import Ecosystem
-from bayeseco.errors import require_known
+from bayeseco.ecosystem.symbols import Parameter
+from bayeseco.errors import InputError, unknown
 from bayeseco.files import shipped_studies
-from bayeseco.models import NAMES, get_model
+from bayeseco.models import NAMES
+from bayeseco.study.inputs import Inputs
+from bayeseco.study.own_model import find_model, split_model_name
 from bayeseco.workflows.storage import write_new
 
 _EXAMPLES = {
@@ -14,11 +20,11 @@ _EXAMPLES = {
     "shortwave": "{ sun = true, transmission = 0.5 }",
 }
 _START = """\
-# A start for the model {name}. It runs as it stands, on made-up forcing: replace that, and add your observations.
-# `bayeseco models {name}` lists the tracers, outputs and parameters. Paths are relative to this file.
+# A start, with made-up forcing: replace that, and add your observations.
+# `bayeseco models {model}` lists the tracers, outputs and parameters. Paths are relative to this file.
 
-title = "My study of {name}"
-model = "{name}"
+title = {title}
+model = {model}
 
 [column]
 latitude = 45.0
@@ -47,7 +53,7 @@ free = [{free}]  # or "all"
 # [observations.{output}]
 # file = "bottles.csv"
 # column = "value"
-# unit = "{unit}"
+# unit = {unit}
 # error = "lognormal"
 # group = ["date"]  # the bottles of one cast share an error
 
@@ -57,34 +63,52 @@ max_time = "2 h"
 """
 
 
-def start_for(model: Ecosystem) -> str:
-    parameter, output = model.parameters[model.free[0]], next(iter(model.outputs.values()))
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else _quoted(name)
+
+
+def start_for(model: Ecosystem, named: str) -> str:
+    """`named` is the study's `model` key."""
+    parameter = [*(model.parameters[name] for name in model.free), Parameter("rate", 1, "1")][0]
+    output = model.quantities[[*model.outputs, *model.tracers][0]]
     forcing = [
         f"{name} = {_EXAMPLES[name]}"
         if name in _EXAMPLES
-        else f"# {name} = {{ value = {field.default or 0:g} }}  # {field.description}"
+        else f"# {_key(name)} = {{ value = {field.default or 0:g} }}  # {' '.join(field.description.split())}"
         for name, field in model.forcing.items()
     ]
+    initial = [f"# {_key(name)} = {_quoted(f'{own.initial:g} {own.unit}')}" for name, own in model.tracers.items()]
     return _START.format(
-        name=model.name,
+        title=_quoted(f"My study of {model.name}"),
+        model=_quoted(named),
         step=model.step,
         forcing="\n".join(forcing),
-        initial="\n".join(f'# {name} = "{tracer.initial:g} {tracer.unit}"' for name, tracer in model.tracers.items()),
-        first=next(iter(model.tracers)),
-        free="".join(f'\n    "{name}",' for name in model.free) + "\n",
-        parameter=parameter.name,
+        initial="\n".join(initial),
+        first=_key(next(iter(model.tracers))),
+        free="".join(f"\n    {_quoted(name)}," for name in model.free) + "\n",
+        parameter=_key(parameter.name),
         value=parameter.value,
         low=parameter.value / 2,
         high=parameter.value * 2,
-        output=output.name,
-        unit=output.unit,
+        output=_key(output.name),
+        unit=_quoted(output.unit),
     )
 
 
 def init(name: str, folder: Path, overwrite: bool = False) -> Path:
-    """Write `folder`/study.toml: a shipped study, or a commented start for a shipped model."""
-    studies = shipped_studies()
-    require_known("study or model", [name], [*studies, *NAMES])
-    text = studies[name].read_text(encoding="utf-8") if name in studies else start_for(get_model(name))
+    """Write `folder`/study.toml: a shipped study, or a commented start for a shipped model or one in a file."""
+    studies, named = shipped_studies(), name
+    if (parts := split_model_name(name)) is not None:
+        named = f"{Path(os.path.relpath(parts[0], folder)).as_posix()}:{parts[1]}"
+    elif name not in (*studies, *NAMES):
+        raise InputError(f"{unknown('study or model', name, [*studies, *NAMES])} Name your own as my_model.py:model.")
+    if name in studies:
+        text = studies[name].read_text(encoding="utf-8")
+    else:
+        text = start_for(find_model(name, {}, Inputs(Path())), named)
     write_new(folder, {"study.toml": text}, overwrite)
     return folder / "study.toml"

@@ -18,12 +18,15 @@ def simulate(
 ) -> xr.Dataset:
     """Every tracer and output by (time, depth), at the start of each step after the spin-up and at the end of the last.
 
-    `parameters` replace the study's values. A rate is the mean over the step that starts at its time. An ensemble
-    has a leading dimension `trajectory`. Of a study with several sites, `site` names one.
+    `parameters` replace the study's values, and may be a row of a fit's table of draws. A rate is the mean over the
+    step that starts at its time. An ensemble has a leading dimension `trajectory`. Of a study with several sites,
+    `site` names one.
     """
     study = one_site(study, site)
+    idle = {"chain", "draw", "mode", *study.sampled} - set(study.model.parameters)
+    changes = {} if parameters is None else {name: own for name, own in parameters.items() if name not in idle}
     with within("parameters"):
-        values = study.model.values({**study.values, **(parameters or {})})
+        values = study.model.values(study.values | changes)
     [own], quantities = study.sites, study.model.quantities
     runs = []
     for column in range(len(own.columns)):

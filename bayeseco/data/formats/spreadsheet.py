@@ -5,7 +5,7 @@ from dataclasses import replace
 from io import BytesIO
 from zipfile import ZipFile
 
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineSheet, CalamineWorkbook
 
 from bayeseco import limits
 from bayeseco.data.formats.delimited import names, tabulate, width
@@ -36,13 +36,23 @@ def _require_small(content: bytes) -> None:
                 limits.require_within("a sheet's rows × columns", rows * columns, limits.SHEET_CELLS, advice)
 
 
+def _fill_merged(table: Table, sheet: CalamineSheet, wanted: str | None) -> None:
+    """A cell that is merged down several rows, as a cast's date, belongs to each. A merged value is one sample."""
+    frame = table.frame
+    for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
+        if top + 1 in frame.index and column < frame.shape[1] and not names([table.headers[column]], wanted):
+            rows = frame.index.slice_indexer(top + 1, bottom + 1)
+            frame.iloc[rows, column] = frame.iloc[rows.start, column]
+
+
 def read(content: bytes, request: Request) -> Table:
     try:
         if content.startswith(b"PK"):
             _require_small(content)
         book = CalamineWorkbook.from_filelike(BytesIO(content))
         chosen = [name for name in book.sheet_names if request.sheet is None or folded(name) == folded(request.sheet)]
-        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in chosen}
+        opened = {name: book.get_sheet_by_name(name) for name in chosen}
+        sheets = {name: sheet.to_python(skip_empty_area=False) for name, sheet in opened.items()}
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the library is not an Exception
@@ -53,6 +63,8 @@ def read(content: bytes, request: Request) -> Table:
     likely = [name for name in filled if any(names(cells, request.column) for cells in sheets[name][:_SNIFFED_ROWS])]
     choices = likely or filled or chosen[:1]
     if len(choices) > 1:
-        raise InputError(f"it has the sheets {', '.join(map(repr, choices))}. Choose one with `sheet`.")
+        lacking = f", and none has a column {request.column!r}" * bool(request.column and not likely)
+        raise InputError(f"it has the sheets {', '.join(map(repr, choices))}{lacking}. Choose one with `sheet`.")
     table = tabulate(enumerate(sheets[choices[0]], start=1), request.column, None)
+    _fill_merged(table, opened[choices[0]], request.column)
     return replace(table, format=f"spreadsheet, sheet {choices[0]!r}")
