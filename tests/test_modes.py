@@ -53,8 +53,7 @@ def test_modes_that_merge_after_warm_up_do_not_warm_up_again(monkeypatch):
     assert [mode.weight for mode in modes] == pytest.approx([0.7, 0.3], abs=0.03)
     assert np.mean(draws["point"][draws["mode"] == 0][:, 0] > 0) == pytest.approx(0.5, abs=0.1)
     assert sorted(team.chains[0].iteration for team in sampler.teams) == [200 + 300, 200 + 50 + 300]
-    parts = [[own["lp"].shape for own in sampler.explorer.parts_of(team)] for team in sampler.teams]
-    assert sorted(parts) == [[(4, 120)], [(4, 120), (4, 120)]]
+    assert all(team.glides is None for team in sampler.teams)
 
 
 def test_a_mode_that_only_its_draws_show_to_be_slight_is_not_waited_for(monkeypatch):

@@ -9,10 +9,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from bayeseco.fitting import bridge, training
+from bayeseco.fitting.basins import merged
+from bayeseco.fitting.chain import Chain, StepSize, advance
 from bayeseco.fitting.convergence import judge
-from bayeseco.fitting.glides import Glides
+from bayeseco.fitting.glides import GAP, Glides
 from bayeseco.fitting.journal import Journal
-from bayeseco.fitting.learning import would_pay
+from bayeseco.fitting.learning import TRIAL, is_cut_short, would_pay
 from bayeseco.fitting.surrogate import Surrogate, backward, forward
 from bayeseco.fitting.workers import Workers
 
@@ -42,6 +44,14 @@ def test_training_descends_the_true_gradient_of_its_loss():
         assert (found * nudge).sum() == pytest.approx((up - down) / 2, rel=1e-5)
 
 
+def test_a_surrogate_keeps_its_heights_about_another_gaussian():
+    rng = np.random.default_rng(0)
+    surrogate, points, covariance = poor(3, rng), rng.standard_normal((5, 3)), np.diag([1.0, 4, 9]) + 0.5
+    moved = surrogate.about(np.array([1.0, -2, 0]), covariance)
+    assert_allclose(moved.heights(points), surrogate.heights(points), atol=1e-4)
+    assert_allclose(moved.gaussian.logpdf(points), stats.multivariate_normal([1, -2, 0], covariance).logpdf(points))
+
+
 def test_glides_on_a_poor_surrogate_leave_exact_draws_exact():
     rng, bananas = np.random.default_rng(0), Bananas(2, 0.5)
     glides, starts = Glides(poor(2, rng), 0.3, 60, 6), bananas.exact_draws([1500], rng)
@@ -50,6 +60,40 @@ def test_glides_on_a_poor_surrogate_leave_exact_draws_exact():
     assert np.mean((ends != starts).any(axis=1)) > 0.8
     assert stats.kstest(bananas.straightened(ends), "norm").pvalue.min() > 0.001
     assert stats.kstest(bananas.straightened(proposed), "norm").pvalue.min() < 1e-10
+
+
+def test_long_trees_in_the_surrogates_gaps_leave_the_share_of_draws_there_exact(monkeypatch):
+    monkeypatch.setattr("bayeseco.fitting.chain.GLIDING_DEPTH", 1)
+    rng, bananas = np.random.default_rng(0), Bananas(2, 0.5)
+    surrogate, starts = poor(2, rng), bananas.exact_draws([1000], rng)
+    heights = np.array([bananas.at(start)[0] for start in starts])
+    glides = Glides(surrogate, 0.3, 0, 0, float(np.median(heights - surrogate.heights(starts))) - GAP)
+    chains = (Chain(1, number, start, StepSize(0.05)) for number, start in enumerate(starts))
+    ends = [advance(bananas.density, chain, np.eye(2), None, None, glides, most=1) for chain in chains]
+    before = np.array(list(map(glides.in_gap, starts, heights)))
+    assert np.mean([glides.in_gap(end["point"][0], end["lp"][0]) for end in ends]) == pytest.approx(0.5, abs=0.03)
+    points = np.array([end["point"][0] for end in ends])
+    moves = np.linalg.norm(points - starts, axis=1)
+    assert moves[before].mean() > 5 * moves[~before].mean()
+    assert stats.kstest(bananas.straightened(points), "norm").pvalue.min() > 0.001
+
+
+def test_scouts_with_long_trees_lead_to_a_course_in_place_of_warm_up(monkeypatch):
+    turns = iter([list, merged])  # the scouts part the first two hills wrongly
+    monkeypatch.setattr("bayeseco.fitting.modes.merged", lambda basins: next(turns)(basins))
+    monkeypatch.setattr("bayeseco.fitting.modes.is_cut_short", lambda _: True)
+    monkeypatch.setattr("bayeseco.fitting.learning.FIRST_COURSE", ((1, 32), (1, 128)))
+    monkeypatch.setattr("bayeseco.fitting.learning.LATER_COURSE", ((2, 128),))
+    monkeypatch.setattr("bayeseco.fitting.pupils.GLIDES", 3)
+    monkeypatch.setattr("bayeseco.fitting.bridge.BLENDS", 10)
+    hills = Hills(2, (0.35, -1.7, 1, 1000), (0.35, 1.7, 1, 1000), (0.3, 20, 1, 1000))
+    sampler, draws, modes = sampled(hills, draws=200)
+    assert [mode.weight for mode in modes] == pytest.approx([0.7, 0.3], abs=0.04)
+    assert np.mean(draws["point"][draws["mode"] == 0][:, 0] > 0) == pytest.approx(0.5, abs=0.1)
+    assert [team.chains[0].iteration for team in sampler.teams] == [TRIAL + 200] * 2
+    assert sampler.teams[0].metric[0, 0] > 1.5 * sampler.teams[0].metric[1, 1]
+    assert is_cut_short({"point": np.zeros((1, 9, 2)), "n_steps": np.full((1, 9), 100)})
+    assert not is_cut_short({"point": np.zeros((1, 9, 2)), "n_steps": np.full((1, 9), 63)})
 
 
 def test_annealed_paths_on_a_poor_surrogate_find_the_true_mass():

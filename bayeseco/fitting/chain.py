@@ -7,7 +7,8 @@ do not depend on which process makes them, or on how its iterations are split in
 import math
 import time
 from dataclasses import dataclass, replace
-from functools import cache, reduce
+from functools import cache, partial, reduce
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -84,6 +85,25 @@ def _stand_in(size: int) -> pm.Model:
     return model
 
 
+def _nuts(
+    density: Density, potential: QuadPotentialFull, step: float, start: np.ndarray, depth: int, seeds: list[int]
+) -> dict[str, Any]:
+    nuts = pm.NUTS(
+        model=_stand_in(density.size),
+        potential=potential,
+        step_scale=step * density.size**0.25,
+        adapt_step_size=False,
+        max_treedepth=depth,
+        logp_dlogp_func=density.function,
+        initial_point={"point": start},
+    )
+    nuts.setup_chain(np.random.default_rng(seeds), 0, 1)
+    nuts.stop_tuning()
+    with np.errstate(all="ignore"):
+        point, [statistics] = nuts.step({"point": start})
+    return {name: statistics[key] for name, key in STATISTICS.items()} | point
+
+
 def advance(
     density: Density,
     chain: Chain,
@@ -97,34 +117,29 @@ def advance(
     """Up to `most` more iterations, each with its "point", its statistics and, in warm-up, its "gradient".
 
     A move that ends beyond the `wall` is refused. All kinds are reversible, so the draws are of the density within it.
+    In the same way, a long tree that is grown only in a gap of the surrogate must end in one.
     """
-    ends, model, rows = time.monotonic() + JOB_SECONDS, _stand_in(density.size), list[dict[str, np.ndarray]]()
+    ends, rows = time.monotonic() + JOB_SECONDS, list[dict[str, np.ndarray]]()
     potential, warming = QuadPotentialFull(covariance), chain.step.target is not None
     depth, extra = GLIDING_DEPTH if glides else WARMING_DEPTH if warming else DEPTH, 0
+    holds = (lambda _: True) if wall is None else wall.holds
     while not rows or (len(rows) < most and time.monotonic() < ends):
-        start, seeds = chain.point, [chain.seed, chain.number, chain.iteration]
+        start, seeds, diverged = chain.point, [chain.seed, chain.number, chain.iteration], False
+        tree = partial(_nuts, density, potential, chain.step.current)
         if jumps is not None:
             start, spent = jumps.step(density, start, np.random.default_rng([*seeds, 1]))
-            start, extra = start if wall is None or wall.holds(start) else chain.point, extra + spent
+            start, extra = start if holds(start) else chain.point, extra + spent
         if glides is not None:
             start = glides.run(density.height, start, wall, np.random.default_rng([*seeds, 2]))
-        nuts = pm.NUTS(
-            model=model,
-            potential=potential,
-            step_scale=chain.step.current * density.size**0.25,
-            adapt_step_size=False,
-            max_treedepth=depth,
-            logp_dlogp_func=density.function,
-            initial_point={"point": start},
-        )
-        nuts.setup_chain(np.random.default_rng(seeds), 0, 1)
-        nuts.stop_tuning()
-        with np.errstate(all="ignore"):
-            point, [statistics] = nuts.step({"point": start})
-        row = {name: statistics[key] for name, key in STATISTICS.items()} | point
-        if wall is not None and not wall.holds(row["point"]):
+            if glides.in_gap(start, density.height(start)):
+                long = tree(start, WARMING_DEPTH, [*seeds, 3])
+                start = long["point"] if holds(long["point"]) and glides.in_gap(long["point"], long["lp"]) else start
+                diverged, extra = long["diverging"], extra + long["n_steps"] + 1
+        row = tree(start, depth, seeds)
+        row["diverging"] |= diverged
+        if not holds(row["point"]):
             row, extra = row | {"point": start, "lp": density(start)[0]}, extra + 1
         rows.append(row | {"gradient": density(row["point"])[1]} if warming else row)
         chain = chain.after(row["point"][np.newaxis], np.array([row["acceptance_rate"]]))
     draws = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    return draws | {"gradients": int(draws["n_steps"].sum()) + len(rows) * (1 + warming) + extra}
+    return draws | {"gradients": int(draws["n_steps"].sum() + extra) + len(rows) * (1 + warming)}

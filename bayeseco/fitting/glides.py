@@ -14,16 +14,24 @@ from bayeseco.fitting.regions import Wall
 from bayeseco.fitting.surrogate import Surrogate
 
 MOST_LEAPS = 50  # of one trajectory
+GAP = 2.5  # in log density. Few glides leave a place that the surrogate underrates by much more.
 
 
 @dataclass(frozen=True, eq=False)
 class Glides:
-    """A series of `count`. Each has up to `reach` leapfrogs, of about the size `step`."""
+    """A series of `count`. Each has up to `reach` leapfrogs, of about the size `step`.
+
+    `level` is the usual height of the density above the surrogate.
+    """
 
     surrogate: Surrogate
     step: float
     reach: int
     count: int
+    level: float = 0.0
+
+    def in_gap(self, point: np.ndarray, height: float) -> bool:
+        return bool(height - self.surrogate.heights(point[np.newaxis])[0] > self.level + GAP)
 
     def run(
         self, height_at: Callable[[np.ndarray], float], point: np.ndarray, wall: Wall | None, rng: np.random.Generator

@@ -2,38 +2,26 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
 
 import numpy as np
 from arviz_stats.base import array_stats
 
+from bayeseco.fitting.chain import WARMING_DEPTH
 from bayeseco.fitting.convergence import LEAST_ESS
 from bayeseco.fitting.driver import Driver
-from bayeseco.fitting.glides import Glides
-from bayeseco.fitting.journal import Result
-from bayeseco.fitting.streams import Stream, stream
-from bayeseco.fitting.surrogate import Surrogate
-from bayeseco.fitting.teams import Draws, Team, joined
+from bayeseco.fitting.pupils import REACH, WALKERS_GLIDES, Pupil, walkers_for
+from bayeseco.fitting.teams import Draws, Team
 from bayeseco.fitting.training import train
 from bayeseco.fitting.walkers import LEAPS, walk
 
-REACH, GLIDES = 400, 40  # of a chain, in each iteration
 FIRST_COURSE = ((1, 4), (1, 8), (1, 16), (1, 32), (1, 64), (1, 128), (2, 256), (3, REACH))  # each round's turns, reach
-LATER_COURSE, MOST_COURSES = ((2, REACH),) * 4 + ((3, REACH),), 4
-WALKERS_PER_COORDINATE, LEAST_WALKERS, WALKERS_PER_JOB, WALKERS_GLIDES = 6, 96, 16, 3
-MOVED_SHARE, MOST_URGENCY = 0.25, 6.0  # of the walkers after a round; and in log density
-LESSONS_PER_STEP, LEAST_STEPS = 3, 200  # new lessons, for each step of training
-DEEPEST = 1e6  # in log density
+LATER_COURSE, MOST_COURSES = ((2, REACH),) * 3, 6
 MOST_COORDINATES, TRIAL = 200, 100  # draws of each chain
 SLOW, QUICK, WORTHWHILE = 0.1, 0.25, 5.0
 GLIDING_COST = 75  # of one iteration with glides, in gradients of a model that takes a millisecond or two
 LEAST_ACCEPTANCE = 0.95  # a tree's depth is capped beside glides, so a shorter step costs no more
-
-
-def _walkers(coordinates: int) -> int:
-    return max(WALKERS_PER_COORDINATE * coordinates, LEAST_WALKERS)
 
 
 def _effective_share(draws: Draws) -> float:
@@ -49,54 +37,13 @@ def would_pay(draws: Draws) -> bool:
         return False
     wanted = 2 * LEAST_ESS  # R-hat is seldom met at the least ESS
     saved = wanted * (draws["n_steps"].mean() / share - GLIDING_COST / QUICK)
-    lessons = _walkers(coordinates) * (WALKERS_GLIDES + LEAPS) * sum(turns for turns, _ in FIRST_COURSE)
+    lessons = walkers_for(coordinates) * (WALKERS_GLIDES + LEAPS) * sum(turns for turns, _ in FIRST_COURSE)
     return bool(saved > WORTHWHILE * lessons)
 
 
-class _Pupil:
-    """One team's surrogate, as far as it has been taught."""
-
-    def __init__(self, team: Team, draws: Draws, spread: np.ndarray) -> None:
-        self.team, self.seeds = team, (team.chains[0].seed, team.chains[0].number)
-        self.rng = stream(self.seeds[0], Stream.SURROGATE, self.seeds[1])
-        surrogate = Surrogate.untrained(draws["point"].mean(axis=(0, 1)), team.metric, spread, self.rng)
-        self.glides, self.walkers = Glides(surrogate, team.step, REACH, GLIDES), np.empty((0, len(spread)))
-        self.peak = np.mean(draws["lp"]) + len(spread) / 2  # as a Gaussian would have it
-        self.lessons, self.courses = list[Draws](), 0
-
-    def enrol(self, draws: Draws) -> Sequence[tuple[int, int]]:
-        """Start walkers from the draws, beside half of any earlier ones. Returns the rounds of the next course."""
-        points, kept = np.concatenate(draws["point"]), self.walkers[::2]
-        fresh = self.rng.choice(points[self.team.holds(points)], _walkers(points.shape[1]) - len(kept))
-        self.walkers, self.courses = np.vstack([kept, fresh]), self.courses + 1
-        return LATER_COURSE if self.courses > 1 else FIRST_COURSE
-
-    def walks(self, turns: int, reach: int) -> list[tuple[Any, ...]]:
-        glides, given = replace(self.glides, count=WALKERS_GLIDES, reach=reach), (self.team.wall, turns, *self.seeds)
-        return [
-            (glides, self.walkers[i : i + WALKERS_PER_JOB], *given, len(self.lessons), i)
-            for i in range(0, len(self.walkers), WALKERS_PER_JOB)
-        ]
-
-    def _redeploy(self, walkers: np.ndarray, heights: np.ndarray) -> None:
-        """Send some to join those whose places the surrogate underrates most, since a chain would be stuck there."""
-        errors = heights - self.glides.surrogate.heights(walkers)
-        urgency = np.clip(errors - np.median(errors), 1e-9, MOST_URGENCY)
-        self.walkers, moved = walkers.copy(), self.rng.random(len(walkers)) < MOVED_SHARE
-        self.walkers[moved] = self.rng.choice(walkers, moved.sum(), p=urgency / urgency.sum())
-
-    def homework(self, walked: Sequence[Result]) -> tuple[Any, ...]:
-        found = joined([{name: rows for name, rows in own.items() if np.ndim(rows)} for own in walked], 0)
-        self._redeploy(found["walkers"], found["walkers_heights"])
-        heights = np.maximum(found["heights"] - self.peak, -DEEPEST)
-        self.lessons.append({"points": found["points"], "heights": heights, "slopes": found["slopes"]})
-        steps = max(len(heights) // LESSONS_PER_STEP, LEAST_STEPS)
-        return self.glides.surrogate, *joined(self.lessons, 0).values(), steps
-
-    def take(self, trained: Result) -> None:
-        old = self.glides.surrogate
-        layers = tuple(trained[str(index)] for index in range(len(old.layers)))
-        self.glides = replace(self.glides, surrogate=replace(old, layers=layers))
+def is_cut_short(draws: Draws) -> bool:
+    """Whether the trees of a warm-up were near its limit on their length."""
+    return draws["point"].shape[-1] <= MOST_COORDINATES and bool(draws["n_steps"].mean() > 2**WARMING_DEPTH * 2 / 3)
 
 
 @dataclass(eq=False)
@@ -106,53 +53,76 @@ class Teacher:
     driver: Driver
     spread: np.ndarray
     target_accept: float
-    _pupils: dict[Team, _Pupil] = field(default_factory=dict)
+    _pupils: dict[Team, Pupil] = field(default_factory=dict)
 
     def _has_more_for(self, team: Team) -> bool:
         return team not in self._pupils or self._pupils[team].courses < MOST_COURSES
 
-    def _round(self, plans: Mapping[_Pupil, tuple[int, int]]) -> None:
-        walks, workers = [pupil.walks(*plan) for pupil, plan in plans.items()], self.driver.workers
-        walked = iter(workers.each(walk, [job for own in walks for job in own]))
-        tasks = [pupil.homework(list(islice(walked, len(own)))) for pupil, own in zip(plans, walks, strict=True)]
-        for pupil, trained in zip(plans, workers.each(train, tasks), strict=True):
+    def _train(self, pupils: Sequence[Pupil]) -> None:
+        tasks = [pupil.homework() for pupil in pupils]
+        for pupil, trained in zip(pupils, self.driver.workers.each(train, tasks), strict=True):
             pupil.take(trained)
 
-    def _course(self, draws: Mapping[Team, Draws]) -> dict[Team, Draws]:
-        """Returns a trial of each team with its new glides, in which its step is tuned; or none, for want of time."""
-        driver, teams = self.driver, list(draws)
-        for team in teams:
-            self._pupils[team] = self._pupils.get(team) or _Pupil(team, draws[team], self.spread)
-        courses = {self._pupils[team]: self._pupils[team].enrol(draws[team]) for team in teams}
+    def _round(self, plans: Mapping[Pupil, tuple[int, int]]) -> None:
+        walks = [pupil.walks(*plan) for pupil, plan in plans.items()]
+        walked = iter(self.driver.workers.each(walk, [job for own in walks for job in own]))
+        for (pupil, (_, reach)), own in zip(plans.items(), walks, strict=True):
+            pupil.note(list(islice(walked, len(own))), reach)
+        self._train(list(plans))
+
+    def course(self, draws: Mapping[Team, Draws]) -> dict[Team, Draws]:
+        """Gives each team glides, a metric and a step. Returns its walkers' ends; or none, for want of time."""
+        driver, courses = self.driver, {}
+        for team, own in draws.items():
+            pupil = self._pupils[team] = self._pupils.get(team) or Pupil(team, own, self.spread)
+            courses[pupil] = LATER_COURSE if pupil.courses else FIRST_COURSE
+            pupil.enrol(own)
         driver.progress.stage(
             "Mixing is slow: learning a surrogate", sum(t for own in courses.values() for t, _ in own)
         )
+        if behind := [pupil for pupil in courses if pupil.unstudied]:
+            self._train(behind)
         for number in range(max(map(len, courses.values()))):
             if not driver.in_time():
                 return {}
             self._round(plans := {pupil: own[number] for pupil, own in courses.items() if number < len(own)})
             driver.progress.advance(sum(turns for turns, _ in plans.values()))
         for pupil in courses:
-            pupil.team.glides = pupil.glides
-        driver.progress.stage("Trying the surrogate", TRIAL * sum(len(team.chains) for team in teams))
+            pupil.team.glides, pupil.team.metric = pupil.glides, pupil.metric
+            pupil.team.set_step(pupil.glides.step)
+        return {pupil.team: pupil.ends for pupil in courses}
+
+    def merge(self, team: Team, others: Sequence[Team]) -> None:
+        for other in others:
+            self._pupils[team].absorb(self._pupils.pop(other))
+
+    def _trial(self, teams: Sequence[Team]) -> dict[Team, Draws]:
+        """Draws with the new glides, in which each step is tuned."""
+        self.driver.progress.stage("Trying the surrogate", TRIAL * sum(len(team.chains) for team in teams))
         for team in teams:
             team.set_step(team.step, max(self.target_accept, LEAST_ACCEPTANCE))
-        trials = driver.iterate(teams, TRIAL)  # no stuck chain is rescued, since its place is the next lesson
+        trials = self.driver.iterate(teams, TRIAL)  # no stuck chain is rescued, since its place is the next lesson
         for team in teams:
             team.settle_step()
         return dict(zip(teams, trials, strict=True))
 
+    def perfect(self, teams: Sequence[Team]) -> None:
+        """Try teams that have had a course, and give them more until they are quick."""
+        while teams:
+            again = {
+                team: draws
+                for team, draws in self._trial(teams).items()
+                if self._has_more_for(team) and _effective_share(draws) < QUICK
+            }
+            teams = list(self.course(again)) if again else []
+
     def teach(self, draws: Mapping[Team, Draws], slow: Sequence[Team]) -> list[Team]:
-        """Give courses to the `slow` until they are quick. Returns the teams that have new glides.
+        """Give courses to the `slow`. Returns the teams that have new glides.
 
         Any other team gets its first with them: where one mode is far from Gaussian, all need one to be weighed.
         """
         if not (slow := [team for team in slow if self._has_more_for(team)]):
             return []
-        trials = self._course({team: own for team, own in draws.items() if team in slow or team.glides is None})
-        taught = list(trials)
-        while self.driver.in_time() and (
-            again := {t: own for t, own in trials.items() if self._has_more_for(t) and _effective_share(own) < QUICK}
-        ):
-            trials = self._course(again)
+        taught = list(self.course({team: own for team, own in draws.items() if team in slow or team.glides is None}))
+        self.perfect(taught)
         return taught

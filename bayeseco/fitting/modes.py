@@ -10,10 +10,11 @@ from bayeseco.fitting.basins import Basin, merged, walls
 from bayeseco.fitting.bridge import mass, may_reach
 from bayeseco.fitting.driver import WINDOWS, Driver
 from bayeseco.fitting.jumps import Jumps
+from bayeseco.fitting.learning import Teacher, is_cut_short, would_pay
 from bayeseco.fitting.optima import Optimum
 from bayeseco.fitting.regions import Wall
 from bayeseco.fitting.streams import Stream, stream
-from bayeseco.fitting.teams import Draws, Team
+from bayeseco.fitting.teams import Team, joined
 from bayeseco.study.schema import SamplerKeys
 
 SCOUTING = 120  # iterations
@@ -31,10 +32,10 @@ class Explorer:
 
     settings: SamplerKeys
     driver: Driver
+    teacher: Teacher
     optima: list[Optimum]
     teams: dict[Team, Sequence[Optimum]] = field(default_factory=dict)
     unexplored: Sequence[Optimum] = ()
-    tuned: Sequence[Basin] = ()  # the late draws of each team's warm-up, before any were merged
     slight: int = 0  # the count of modes that were found too light to sample
 
     def _started(self, team: Team, number: int, anchors: Sequence[np.ndarray], spread: float) -> Team:
@@ -80,43 +81,66 @@ class Explorer:
             anchors = inside[np.linspace(len(inside) - 1, 0, self.settings.chains, endpoint=False).astype(int)]
             self.teams[self._started(team, number, list(anchors), (DISPERSION**2 - 1) ** 0.5)] = basin.optima
 
-    def _rewall(self, basins: Sequence[Basin]) -> None:
-        """Keep one team for each basin, with new walls. Its chains go on from all parts of one that has been merged."""
-        before, self.teams = self.teams, {}
+    def _rewall(self, basins: Sequence[Basin]) -> dict[Team, list[Team]]:
+        """Keep one team for each basin, with new walls. Returns the other teams that each has taken in.
+
+        Its chains go on from all parts of a basin that has been merged.
+        """
+        before, self.teams = {optima[0]: team for team, optima in self.teams.items()}, {}
         for basin, wall in zip(basins, walls(basins), strict=True):
-            team = next(team for team, optima in before.items() if optima[0] is basin.optima[0])
+            team = before[basin.optima[0]]
             team.metric, self.teams[team] = basin.metric, basin.optima
             self._confine(team, wall)
             for number, row in enumerate(np.linspace(0, len(basin.draws["lp"]) - 1, len(team.chains)).round()):
                 earlier = np.vstack([basin.points, basin.draws["point"][int(row)]])
                 team.chains[number] = replace(team.chains[number], point=earlier[team.holds(earlier)][-1])
-        if grown := [team for team, optima in self.teams.items() if len(optima) > len(before[team])]:
-            count = round(WINDOWS[-1] * self.settings.tune)
-            self.driver.progress.stage("Tuning the modes that have merged", len(grown) * self.settings.chains * count)
-            self.driver.tune_steps(grown, count, self.settings.target_accept)
+        return {team: [before[own] for own in optima[1:] if own in before] for team, optima in self.teams.items()}
 
-    def _warm_up(self) -> list[Basin]:
+    def _warm_up(self) -> None:
         teams, settings = list(self.teams), self.settings
         several = f" in each of {len(teams)} modes" if len(teams) > 1 else ""
         self.driver.progress.stage(
             f"Warming up {settings.chains} chains{several}", len(teams) * settings.chains * settings.tune
         )
         if (found := self.driver.warm_up(teams, settings.tune, settings.target_accept)) is None:
-            return []
-        return [Basin(self.teams[team], draws, team.metric) for team, draws in zip(teams, found, strict=True)]
+            return
+        late, taken = dict(zip(teams, found, strict=True)), dict[Team, list[Team]]()
+        if len(teams) > 1:
+            basins = [Basin(self.teams[team], draws, team.metric) for team, draws in late.items()]
+            taken = self._rewall(self._regrouped(basins, LEAST_WEIGHT))
+        if grown := [team for team in taken if taken[team]]:
+            count = round(WINDOWS[-1] * settings.tune)
+            self.driver.progress.stage("Tuning the modes that have merged", len(grown) * settings.chains * count)
+            self.driver.tune_steps(grown, count, settings.target_accept)
+        # A wall kept the parts of a merged mode apart, so together they would seem to mix slowly.
+        parts = {team: [late[own] for own in (team, *taken.get(team, ()))] for team in self.teams}
+        slow = [team for team, own in parts.items() if all(map(would_pay, own))]
+        self.teacher.teach({team: joined(own, axis=0) for team, own in parts.items()}, slow)
+
+    def _survey(self, scouted: Sequence[Basin]) -> None:
+        """In place of a warm-up that would be slow, and show little: a course, whose walkers range far wider."""
+        for team, basin in zip(self.teams, scouted, strict=True):
+            team.set_step(float(np.median(basin.draws["step_size"])))
+        if not (ends := self.teacher.course({team: own.draws for team, own in zip(self.teams, scouted, strict=True)})):
+            return
+        basins = [Basin(self.teams[team], own, team.metric) for team, own in ends.items()]
+        basins = self._regrouped(basins, LEAST_SCOUTED)
+        taken = self._rewall(basins)
+        for team, others in taken.items():
+            self.teacher.merge(team, others)
+        if grown := {team: basin.draws for team, basin in zip(taken, basins, strict=True) if taken[team]}:
+            self.teacher.course(grown)
+        self.teacher.perfect(list(self.teams))
 
     def prepare(self) -> None:
-        """Leave a tuned team in each mode. Warm-up shows the modes better than the scouts did, and may regroup them."""
+        """Leave a tuned team in each mode. Tuning shows the modes better than the scouts did, and may regroup them."""
         if basins := self._scout():
             self._settle(basins)
         else:
             best = self.optima[0]
             self._confine(team := Team([], best.covariance), None)
             self.teams = {self._started(team, 0, [best.point] * self.settings.chains, DISPERSION): [best]}
-        self.tuned = self._warm_up()
-        if len(self.tuned) > 1:
-            self._rewall(self._regrouped(self.tuned, LEAST_WEIGHT))
-
-    def parts_of(self, team: Team) -> list[Draws]:
-        """Its late draws, by the team that made them. A wall kept those apart, so together they seem to mix slowly."""
-        return [basin.draws for optimum in self.teams[team] for basin in self.tuned if basin.optima[0] is optimum]
+        if any(is_cut_short(own.draws) for own in basins):
+            self._survey(basins)
+        else:
+            self._warm_up()

@@ -53,12 +53,9 @@ class Sampler:
         self.settings, self.driver, self.notes = settings, driver, list[str]()
         self.teacher = Teacher(driver, spread, settings.target_accept)
         self.optima = find_optima(driver.workers, starts, spread, driver.progress, driver.in_time)
-        self.explorer = Explorer(settings, driver, self.optima)
+        self.explorer = Explorer(settings, driver, self.teacher, self.optima)
         self.explorer.prepare()
         self.teams, count = list(self.explorer.teams), settings.draws or FIRST_BLOCK
-        late = {team: parts for team in self.teams if (parts := self.explorer.parts_of(team))}
-        slow = [team for team, parts in late.items() if all(map(would_pay, parts))]
-        self.teacher.teach({team: joined(parts, axis=0) for team, parts in late.items()}, slow)
         driver.progress.stage("Sampling", len(self.teams) * settings.chains * count)
         self.draws = dict(zip(self.teams, driver.iterate(self.teams, count), strict=True))
         self._shortenings = dict.fromkeys(self.teams, 0)

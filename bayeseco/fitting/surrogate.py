@@ -105,6 +105,13 @@ class Surrogate:
         last = np.pad(whitener, ((1, 0), (1, sum(WIDTHS))))
         return cls(centre, scale, root, whitener, tuple(np.ascontiguousarray(own, REAL) for own in (*layers, last)))
 
+    def about(self, centre: np.ndarray, covariance: np.ndarray) -> "Surrogate":
+        """The same function, with another Gaussian."""
+        root, layers = np.linalg.cholesky(covariance) / self.scale[:, None], tuple(own.copy() for own in self.layers)
+        for weights in layers:
+            weights[:, 0] += weights[:, 1 : len(centre) + 1] @ ((centre - self.centre) / self.scale)
+        return Surrogate(centre, self.scale, root, np.linalg.inv(root), layers)
+
     def inputs(self, points: np.ndarray) -> np.ndarray:
         """By (point, input)."""
         return np.column_stack([np.ones(len(points)), (points - self.centre) / self.scale]).astype(REAL)

@@ -32,9 +32,7 @@ class _Notebook:
         return self(point)[0]
 
 
-def _leap(
-    density: _Notebook, start: np.ndarray, root: np.ndarray, step: float, wall: Wall | None, rng: np.random.Generator
-) -> np.ndarray:
+def _leap(density: _Notebook, start: np.ndarray, root: np.ndarray, step: float, rng: np.random.Generator) -> np.ndarray:
     """One short step of Hamiltonian Monte Carlo."""
     (height, gradient), point, momentum = density(start), start, rng.standard_normal(len(start))
     energy = momentum @ momentum / 2 - height
@@ -45,7 +43,7 @@ def _leap(
         momentum += step / 2 * gradient @ root
         if not (error := momentum @ momentum / 2 - height - energy) < LOST:
             return start
-    return point if rng.exponential() > error and (wall is None or wall.holds(point)) else start
+    return point if rng.exponential() > error else start
 
 
 def walk(
@@ -53,12 +51,15 @@ def walk(
 ) -> Result:
     """A job. In each turn a walker glides, and then leaps."""
     rng, noted, ends = stream(seed, Stream.WALKERS, *place), _Notebook(density), []
+    leapt = list[bool]()
     root = glides.surrogate.scale[:, None] * glides.surrogate.root
     with np.errstate(all="ignore"):
         for point in walkers:
             for _ in range(turns):
                 point = glides.run(noted.height, point, wall, rng)
-                point = _leap(noted, point, root, glides.step * 2 ** rng.uniform(-1, 0.7), wall, rng)
+                landing = _leap(noted, point, root, glides.step * 2 ** rng.uniform(-1, 0.7), rng)
+                leapt.append(landing is not point)
+                point = landing if wall is None or wall.holds(landing) else point
             ends.append(point)
     finite = [entry for entry in noted.entries.values() if np.isfinite(entry[1])]
     points, heights, slopes = map(np.array, zip(*finite, strict=True))
@@ -66,6 +67,8 @@ def walk(
     return {
         "walkers": np.array(ends),
         "walkers_heights": np.array([noted.height(end) for end in ends]),
+        "walkers_slopes": np.array([noted(end)[1] for end in ends]),
+        "leapt": np.array(leapt),
         "points": points.astype(REAL),
         "heights": heights,
         "slopes": (slopes * (STEEPEST / np.maximum(lengths, STEEPEST))).astype(REAL),
