@@ -114,7 +114,7 @@ class Teacher:
                 for team, draws in self._trial(teams).items()
                 if self._has_more_for(team) and _effective_share(draws) < QUICK
             }
-            teams = list(self.course(again)) if again else []
+            teams = list(self.course(again)) if again and self.driver.in_time() else []
 
     def teach(self, draws: Mapping[Team, Draws], slow: Sequence[Team]) -> list[Team]:
         """Give courses to the `slow`. Returns the teams that have new glides.

@@ -1,9 +1,9 @@
 """A study file to start from."""
 
-import json
 import os
-import re
 from pathlib import Path
+
+import tomli_w
 
 from bayeseco.ecosystem.model import Ecosystem
 from bayeseco.ecosystem.symbols import Parameter
@@ -64,11 +64,11 @@ max_time = "2 h"
 
 
 def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
+    return tomli_w.dumps({"key": text}).removeprefix("key = ").removesuffix("\n")
 
 
 def _key(name: str) -> str:
-    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else _quoted(name)
+    return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
 
 
 def start_for(model: Ecosystem, named: str) -> str:
