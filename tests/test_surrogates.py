@@ -14,6 +14,7 @@ from bayeseco.fitting.chain import Chain, StepSize, advance
 from bayeseco.fitting.convergence import judge
 from bayeseco.fitting.glides import GAP, Glides
 from bayeseco.fitting.journal import Journal
+from bayeseco.fitting.leapfrogs import roam
 from bayeseco.fitting.learning import TRIAL, is_cut_short, would_pay
 from bayeseco.fitting.surrogate import Surrogate, backward, forward
 from bayeseco.fitting.workers import Workers
@@ -55,14 +56,14 @@ def test_a_surrogate_keeps_its_heights_about_another_gaussian():
 def test_glides_on_a_poor_surrogate_leave_exact_draws_exact():
     rng, bananas = np.random.default_rng(0), Bananas(2, 0.5)
     glides, starts = Glides(poor(2, rng), 0.3, 60, 6), bananas.exact_draws([1500], rng)
-    ends = np.array([glides.run(bananas.density.height, start, None, rng) for start in starts])
+    ends = np.array([glides.run(bananas.density.height, start, None, rng)[0] for start in starts])
     proposed = [glides.surrogate.travel(start, 0.3, 30, np.ones(1), rng)[0] for start in starts]
     assert np.mean((ends != starts).any(axis=1)) > 0.8
     assert stats.kstest(bananas.straightened(ends), "norm").pvalue.min() > 0.001
     assert stats.kstest(bananas.straightened(proposed), "norm").pvalue.min() < 1e-10
 
 
-def test_long_trees_in_the_surrogates_gaps_leave_the_share_of_draws_there_exact(monkeypatch):
+def test_long_paths_in_the_surrogates_gaps_leave_the_share_of_draws_there_exact(monkeypatch):
     monkeypatch.setattr("bayeseco.fitting.chain.GLIDING_DEPTH", 1)
     rng, bananas = np.random.default_rng(0), Bananas(2, 0.5)
     surrogate, starts = poor(2, rng), bananas.exact_draws([1000], rng)
@@ -78,6 +79,18 @@ def test_long_trees_in_the_surrogates_gaps_leave_the_share_of_draws_there_exact(
     assert stats.kstest(bananas.straightened(points), "norm").pvalue.min() > 0.001
 
 
+def test_roaming_is_exact_and_goes_further_along_the_end_of_a_ridge_than_nuts_does_there():
+    rng, bananas = np.random.default_rng(0), Bananas(2, 0.1)
+    starts = (exact := bananas.exact_draws([20_000], rng))[exact[:, 0] > 2]
+    ends = np.array([roam(bananas.at, own, lambda x, _: x[0] > 2, np.eye(2), 0.06, 127, rng)[0] for own in starts])
+    along, across = bananas.straightened(ends).T
+    assert stats.kstest(along, stats.truncnorm(2, np.inf).cdf).pvalue > 0.001
+    assert stats.kstest(across, "norm").pvalue > 0.001
+    chains = (Chain(1, number, start, StepSize(0.06)) for number, start in enumerate(starts))
+    by_nuts = np.array([advance(bananas.density, own, np.eye(2), *[None] * 3, most=1)["point"][0, 0] for own in chains])
+    assert np.mean(abs(along - starts[:, 0])) > 1.5 * np.mean(abs(by_nuts - starts[:, 0]) * (by_nuts > 2))
+
+
 def test_scouts_with_long_trees_lead_to_a_course_in_place_of_warm_up(monkeypatch):
     turns = iter([list, merged])  # the scouts part the first two hills wrongly
     monkeypatch.setattr("bayeseco.fitting.modes.merged", lambda basins: next(turns)(basins))
@@ -85,6 +98,7 @@ def test_scouts_with_long_trees_lead_to_a_course_in_place_of_warm_up(monkeypatch
     monkeypatch.setattr("bayeseco.fitting.learning.FIRST_COURSE", ((1, 32), (1, 128)))
     monkeypatch.setattr("bayeseco.fitting.learning.LATER_COURSE", ((2, 128),))
     monkeypatch.setattr("bayeseco.fitting.pupils.GLIDES", 3)
+    monkeypatch.setattr("bayeseco.fitting.pupils.LEAST_STEPS", 200)
     monkeypatch.setattr("bayeseco.fitting.bridge.BLENDS", 10)
     hills = Hills(2, (0.35, -1.7, 1, 1000), (0.35, 1.7, 1, 1000), (0.3, 20, 1, 1000))
     sampler, draws, modes = sampled(hills, draws=200)
@@ -118,7 +132,8 @@ def test_only_draws_that_are_slow_and_dear_are_worth_a_surrogate():
 def test_thin_curved_ridges_get_a_surrogate_that_mixes_them_and_is_found_again_in_the_checkpoint(tmp_path):
     bananas = Bananas(10, 0.03)
     sampler, draws, _ = sampled(bananas, journal=Journal(tmp_path), draws=150)
-    assert sampler.teams[0].glides is not None
+    glides, exact = sampler.teams[0].glides, bananas.exact_draws([2000], np.random.default_rng(0))
+    assert np.mean([glides.in_gap(point, bananas.at(point)[0]) for point in exact]) < 0.06
     z = bananas.straightened(draws["point"])
     assert min(judge({"x": draws["point"]}, draws["diverging"]).ess_bulk.values()) > 150
     assert_allclose(z.mean(axis=(0, 1)), 0, atol=0.25)

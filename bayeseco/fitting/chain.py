@@ -7,7 +7,7 @@ do not depend on which process makes them, or on how its iterations are split in
 import math
 import time
 from dataclasses import dataclass, replace
-from functools import cache, partial, reduce
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from pymc.step_methods.hmc.quadpotential import QuadPotentialFull
 from bayeseco.fitting.glides import Glides
 from bayeseco.fitting.journal import Result
 from bayeseco.fitting.jumps import Jumps
+from bayeseco.fitting.leapfrogs import roam
 from bayeseco.fitting.regions import Wall
 from bayeseco.fitting.target import Density
 
@@ -31,6 +32,7 @@ STATISTICS = {  # ArviZ's name, and PyMC's
     "step_size": "step_size",
 }
 DEPTH, WARMING_DEPTH, GLIDING_DEPTH = 10, 7, 4  # the most of a tree. Glides make the long moves more cheaply.
+ROAMING = 127  # the most leapfrogs of a move within a gap of the surrogate
 JOB_SECONDS = 1.0  # so short that little is lost to a kill, and that no core waits long for another
 
 
@@ -117,25 +119,29 @@ def advance(
     """Up to `most` more iterations, each with its "point", its statistics and, in warm-up, its "gradient".
 
     A move that ends beyond the `wall` is refused. All kinds are reversible, so the draws are of the density within it.
-    In the same way, a long tree that is grown only in a gap of the surrogate must end in one.
     """
     ends, rows = time.monotonic() + JOB_SECONDS, list[dict[str, np.ndarray]]()
     potential, warming = QuadPotentialFull(covariance), chain.step.target is not None
     depth, extra = GLIDING_DEPTH if glides else WARMING_DEPTH if warming else DEPTH, 0
     holds = (lambda _: True) if wall is None else wall.holds
+
+    def in_gap(point: np.ndarray, height: float) -> bool:
+        return glides is not None and glides.in_gap(point, height) and bool(holds(point))
+
     while not rows or (len(rows) < most and time.monotonic() < ends):
         start, seeds, diverged = chain.point, [chain.seed, chain.number, chain.iteration], False
-        tree = partial(_nuts, density, potential, chain.step.current)
         if jumps is not None:
             start, spent = jumps.step(density, start, np.random.default_rng([*seeds, 1]))
             start, extra = start if holds(start) else chain.point, extra + spent
         if glides is not None:
-            start = glides.run(density.height, start, wall, np.random.default_rng([*seeds, 2]))
-            if glides.in_gap(start, density.height(start)):
-                long = tree(start, WARMING_DEPTH, [*seeds, 3])
-                start = long["point"] if holds(long["point"]) and glides.in_gap(long["point"], long["lp"]) else start
-                diverged, extra = long["diverging"], extra + long["n_steps"] + 1
-        row = tree(start, depth, seeds)
+            rng = np.random.default_rng([*seeds, 2])
+            start, height = glides.run(density.height, start, wall, rng)
+            if in_gap(start, height):
+                root, step = np.linalg.cholesky(covariance), chain.step.current * 2 ** rng.uniform(-1, 0.5)
+                with np.errstate(all="ignore"):
+                    start, spent, diverged = roam(density, start, in_gap, root, step, ROAMING, rng)
+                extra += spent
+        row = _nuts(density, potential, chain.step.current, start, depth, seeds)
         row["diverging"] |= diverged
         if not holds(row["point"]):
             row, extra = row | {"point": start, "lp": density(start)[0]}, extra + 1

@@ -35,8 +35,8 @@ class Glides:
 
     def run(
         self, height_at: Callable[[np.ndarray], float], point: np.ndarray, wall: Wall | None, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Where they lead. Some are short, since only those can leave a place that the surrogate underrates."""
+    ) -> tuple[np.ndarray, float]:
+        """Their end and its height. Some are short, since only those can leave a gap."""
         height = height_at(point)
         for _ in range(self.count):
             leaps = math.ceil(self.reach * rng.random() ** 2) or 1
@@ -45,4 +45,4 @@ class Glides:
             there = height_at(proposed)
             if rng.exponential() > height + rise - there and (wall is None or wall.holds(proposed)):
                 point, height = proposed, there
-        return point
+        return point, height

@@ -3,10 +3,13 @@
 Glides carry them far, but only where the surrogate is already right. True leapfrogs take them to what it lacks.
 """
 
+from itertools import islice
+
 import numpy as np
 
 from bayeseco.fitting.glides import Glides
 from bayeseco.fitting.journal import Result
+from bayeseco.fitting.leapfrogs import path
 from bayeseco.fitting.regions import Wall
 from bayeseco.fitting.streams import Stream, stream
 from bayeseco.fitting.surrogate import REAL
@@ -34,16 +37,10 @@ class _Notebook:
 
 def _leap(density: _Notebook, start: np.ndarray, root: np.ndarray, step: float, rng: np.random.Generator) -> np.ndarray:
     """One short step of Hamiltonian Monte Carlo."""
-    (height, gradient), point, momentum = density(start), start, rng.standard_normal(len(start))
-    energy = momentum @ momentum / 2 - height
-    for _ in range(LEAPS):
-        momentum += step / 2 * gradient @ root
-        point = point + step * root @ momentum
-        height, gradient = density(point)
-        momentum += step / 2 * gradient @ root
-        if not (error := momentum @ momentum / 2 - height - energy) < LOST:
+    for place in islice(path(density, start, rng.standard_normal(len(start)), root, step), LEAPS):
+        if not place.error < LOST:
             return start
-    return point if rng.exponential() > error else start
+    return place.point if rng.exponential() > place.error else start
 
 
 def walk(
@@ -56,7 +53,7 @@ def walk(
     with np.errstate(all="ignore"):
         for point in walkers:
             for _ in range(turns):
-                point = glides.run(noted.height, point, wall, rng)
+                point, _ = glides.run(noted.height, point, wall, rng)
                 landing = _leap(noted, point, root, glides.step * 2 ** rng.uniform(-1, 0.7), rng)
                 leapt.append(landing is not point)
                 point = landing if wall is None or wall.holds(landing) else point
