@@ -9,6 +9,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from bayeseco.fitting import convergence
 from bayeseco.report.findings import findings
 from bayeseco.report.style import number, pretty_unit
 
@@ -23,6 +24,7 @@ def render(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], image
         loader=PackageLoader(__package__, "templates"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     environment.filters.update(number=number, unit=pretty_unit, code=_with_code)
+    environment.globals["bars"] = convergence
     environment.globals["images"] = {name: b64encode(png).decode() for name, png in images.items()}
     rows = {name: table.to_dict("records") for name, table in tables.items() if not re.match("draws|data_", name)}
     return environment.get_template("report.html").render(**summary, rows=rows, findings=findings(summary, tables))

@@ -18,6 +18,8 @@ _SYMBOLIC = (
     "After `import pytensor.tensor as pt`, use `pt.minimum`, `pt.maximum`, `pt.switch` and `pt.exp`."
 )
 
+OWN_HINT = 'Name your own as "my_model.py:model".'
+
 
 def split_model_name(name: str) -> tuple[str, str] | None:
     """`my_model.py:model` as its file and its variable, or None for the name of a shipped model."""
@@ -49,7 +51,7 @@ def find_model(given: Any, options: Mapping[str, Any], inputs: Inputs) -> Ecosys
         return with_options(given, options)
     if (parts := split_model_name(given)) is None:
         if given not in NAMES:
-            raise InputError(f'{unknown("model", given, NAMES)} Name your own as "my_model.py:model".')
+            raise InputError(f"{unknown('model', given, NAMES)} {OWN_HINT}")
         return get_model(given, **options)
     path = inputs.locate(parts[0])
     with _running(path):

@@ -11,7 +11,7 @@ from bayeseco.errors import InputError, unknown
 from bayeseco.files import shipped_studies
 from bayeseco.models import NAMES
 from bayeseco.study.inputs import Inputs
-from bayeseco.study.own_model import find_model, split_model_name
+from bayeseco.study.own_model import OWN_HINT, find_model, split_model_name
 from bayeseco.workflows.storage import write_new
 
 _EXAMPLES = {
@@ -105,7 +105,7 @@ def init(name: str, folder: Path, overwrite: bool = False) -> Path:
     if (parts := split_model_name(name)) is not None:
         named = f"{Path(os.path.relpath(parts[0], folder)).as_posix()}:{parts[1]}"
     elif name not in (*studies, *NAMES):
-        raise InputError(f"{unknown('study or model', name, [*studies, *NAMES])} Name your own as my_model.py:model.")
+        raise InputError(f"{unknown('study or model', name, [*studies, *NAMES])} {OWN_HINT}")
     if name in studies:
         text = studies[name].read_text(encoding="utf-8")
     else:
