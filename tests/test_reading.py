@@ -1,6 +1,7 @@
 """Tables as people save and type them."""
 
 import datetime as dt
+import zipfile
 from pathlib import Path
 
 import openpyxl
@@ -104,6 +105,36 @@ def test_a_merged_date_belongs_to_each_of_its_rows_and_a_merged_value_to_one(rea
     assert found.frame[["value", "depth"]].to_numpy().tolist() == [[1, 5], [2, 10], [3, 5], [4, 10]]
     assert found.frame["time"].dt.date.tolist() == [first, first, second, second]
     assert (found.dropped, found.unit) == ({"no value": 1, "no time": 1}, "µM")
+
+
+def test_a_merged_date_in_an_ods_file_belongs_to_each_of_its_rows(read, tmp_path):
+    def cell(text, more=""):
+        return f'<table:table-cell office:value-type="string" {more}><text:p>{text}</text:p></table:table-cell>'
+
+    def sheet(name, *rows):
+        gap = '<table:table-row table:number-rows-repeated="2"><table:table-cell/></table:table-row>'
+        margin = '<table:table-cell table:number-columns-repeated="2"/>'
+        body = "".join(f"<table:table-row>{margin}{''.join(row)}</table:table-row>" for row in rows)
+        return f'<table:table table:name="{name}">{gap}{body}</table:table>'
+
+    spanning = 'table:number-rows-spanned="2"'
+    sheets = sheet("Notes", [cell("a")], [cell("b")], [cell("c", spanning)]) + sheet(
+        "Bottles",
+        map(cell, ["Date", "Depth", "NO3"]),
+        [cell("2012-10-31", spanning), cell(5), cell(1)],
+        ["<table:covered-table-cell/>", cell(10), cell(2)],
+        ["<table:table-cell/>", cell(20), cell(3)],
+    )
+    spaces = " ".join(f'xmlns:{k}="urn:oasis:names:tc:opendocument:xmlns:{k}:1.0"' for k in ("office", "table", "text"))
+    body = f"<office:body><office:spreadsheet>{sheets}</office:spreadsheet></office:body>"
+    with zipfile.ZipFile(tmp_path / "book.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr("content.xml", f"<office:document-content {spaces}>{body}</office:document-content>")
+    found = read((tmp_path / "book.ods").read_bytes())
+    assert found.frame[["value", "depth"]].to_numpy().tolist() == [[1, 5], [2, 10]]
+    assert found.frame["time"].dt.date.tolist() == [dt.date(2012, 10, 31)] * 2
+    assert found.dropped == {"no time": 1}
 
 
 def test_every_row_is_accounted_for(read):

@@ -1,8 +1,10 @@
 """Workbooks: xlsx, xls and ods."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from io import BytesIO
+from xml.etree import ElementTree
 from zipfile import ZipFile
 
 from python_calamine import CalamineSheet, CalamineWorkbook
@@ -13,7 +15,10 @@ from bayeseco.data.formats.request import Request
 from bayeseco.data.tables import Table, folded
 from bayeseco.errors import InputError, unknown
 
+Merged = tuple[int, int, int]  # a cell's first and last rows and its column, from 0
+
 _SNIFFED_ROWS = 200
+_ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _FAR_CELL = re.compile(rb'<c r="([A-Z]{2,3})\d+"[^>/]*>')  # one that is not empty, beyond column Z
 _FILLED_ROW = re.compile(rb'<c r="[A-Z]+(\d+)"[^>/]*>')
 
@@ -36,10 +41,30 @@ def _require_small(content: bytes) -> None:
                 limits.require_within("a sheet's rows × columns", rows * columns, limits.SHEET_CELLS, advice)
 
 
-def _fill_merged(table: Table, sheet: CalamineSheet, wanted: str | None) -> None:
+def _merged_in_ods(content: bytes, sheet: str) -> Iterator[Merged]:
+    with ZipFile(BytesIO(content)) as archive:
+        text = archive.read("content.xml") if "content.xml" in archive.namelist() else b""
+    tables = ElementTree.fromstring(text).iter(f"{_ODS}table") if b"number-rows-spanned" in text else ()
+    top = 0
+    for row in (row for own in tables if own.get(f"{_ODS}name") == sheet for row in own.iter(f"{_ODS}table-row")):
+        column = 0
+        for cell in row:
+            if (rows := int(cell.get(f"{_ODS}number-rows-spanned", 1))) > 1:
+                yield top, top + rows - 1, column
+            column += int(cell.get(f"{_ODS}number-columns-repeated", 1))
+        top += int(row.get(f"{_ODS}number-rows-repeated", 1))
+
+
+def _merged(content: bytes, sheet: CalamineSheet) -> list[Merged]:
+    if (ranges := sheet.merged_cell_ranges) is None:  # the library gives those of xlsx and xls alone
+        return list(_merged_in_ods(content, sheet.name))
+    return [(top, bottom, column) for (top, column), (bottom, _) in ranges]
+
+
+def _fill_merged(table: Table, merged: list[Merged], wanted: str | None) -> None:
     """A cell that is merged down several rows, as a cast's date, belongs to each. A merged value is one sample."""
     frame = table.frame
-    for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
+    for top, bottom, column in merged:
         if top + 1 in frame.index and column < frame.shape[1] and not names([table.headers[column]], wanted):
             rows = frame.index.slice_indexer(top + 1, bottom + 1)
             frame.iloc[rows, column] = frame.iloc[rows.start, column]
@@ -53,6 +78,7 @@ def read(content: bytes, request: Request) -> Table:
         chosen = [name for name in book.sheet_names if request.sheet is None or folded(name) == folded(request.sheet)]
         opened = {name: book.get_sheet_by_name(name) for name in chosen}
         sheets = {name: sheet.to_python(skip_empty_area=False) for name, sheet in opened.items()}
+        merged = {name: _merged(content, sheet) for name, sheet in opened.items()}
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the library is not an Exception
@@ -66,5 +92,5 @@ def read(content: bytes, request: Request) -> Table:
         lacking = f", and none has a column {request.column!r}" * bool(request.column and not likely)
         raise InputError(f"it has the sheets {', '.join(map(repr, choices))}{lacking}. Choose one with `sheet`.")
     table = tabulate(enumerate(sheets[choices[0]], start=1), request.column, None)
-    _fill_merged(table, opened[choices[0]], request.column)
+    _fill_merged(table, merged[choices[0]], request.column)
     return replace(table, format=f"spreadsheet, sheet {choices[0]!r}")
