@@ -131,13 +131,13 @@ def test_only_draws_that_are_slow_and_dear_are_worth_a_surrogate():
 
 def test_thin_curved_ridges_get_a_surrogate_that_mixes_them_and_is_found_again_in_the_checkpoint(tmp_path):
     bananas = Bananas(10, 0.03)
-    sampler, draws, _ = sampled(bananas, journal=Journal(tmp_path), draws=150)
+    sampler, draws, _ = sampled(bananas, journal=Journal(tmp_path), draws=400)
     glides, exact = sampler.teams[0].glides, bananas.exact_draws([2000], np.random.default_rng(0))
     assert np.mean([glides.in_gap(point, bananas.at(point)[0]) for point in exact]) < 0.06
     z = bananas.straightened(draws["point"])
-    assert min(judge({"x": draws["point"]}, draws["diverging"]).ess_bulk.values()) > 150
+    assert min(judge({"x": draws["point"]}, draws["diverging"]).ess_bulk.values()) > 400
     assert_allclose(z.mean(axis=(0, 1)), 0, atol=0.25)
     assert_allclose(z.std(axis=(0, 1)), 1, atol=0.2)
-    again, same, _ = sampled(bananas, journal=Journal(tmp_path), draws=150)
-    assert again.driver.workers.cost.resumed_iterations >= 4 * (200 + 100 + 150)
+    again, same, _ = sampled(bananas, journal=Journal(tmp_path), draws=400)
+    assert again.driver.workers.cost.resumed_iterations >= 4 * (200 + 100 + 400)
     assert_array_equal(same["point"], draws["point"])
