@@ -135,6 +135,7 @@ def test_a_fit_weighs_two_blooms_as_a_grid_does_and_says_what_would_tell_them_ap
     assert second["weight"] == pytest.approx(flagellates, abs=3 * second["weight_error"] + 0.005)
     posterior, in_second = tree["posterior"], tree["sample_stats"]["mode"] == 2
     assert ((posterior["flagellates_growth"] > posterior["diatoms_growth"]) == in_second).mean() > 0.97
+    assert all(entry["informed"] for entry in summary["parameters"].values())  # the flagellates' median has not moved
     assert "higher flagellates_growth" in second["description"]
     assert second["measure"].startswith(
         ("To tell it from mode 1, measure diatoms", "To tell it from mode 1, measure flag")

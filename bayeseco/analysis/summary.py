@@ -58,12 +58,13 @@ def _parameters(
             before, after = (straightened(study, name, draws) for draws in (prior[name], values))
             contraction = 1 - after.var() / (before.var() or np.inf)
             shift = (np.median(after) - before.mean()) / (before.std() or np.inf)
+            moved = np.subtract(*(np.quantile(own, QUANTILES) for own in (after, before))) / (before.std() or np.inf)
             entries[name] |= {
                 "description": parameter.description,
                 "prior": "partially pooled" if name in study.pooled else str(study.priors.get(name, parameter.prior)),
                 "contraction": float(contraction),
                 "prior_sds_out": float(shift),
-                "informed": bool(contraction >= LEAST_CONTRACTION or abs(shift) >= LEAST_SHIFT),
+                "informed": bool(contraction >= LEAST_CONTRACTION or np.abs(moved).max() >= LEAST_SHIFT),
             }
     return entries
 
