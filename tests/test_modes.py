@@ -140,6 +140,9 @@ def test_a_fit_weighs_two_blooms_as_a_grid_does_and_says_what_would_tell_them_ap
     assert second["measure"].startswith(
         ("To tell it from mode 1, measure diatoms", "To tell it from mode 1, measure flag")
     )
-    assert second["measure"] in (tmp_path / "report.html").read_text(encoding="utf-8")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert second["measure"] in page
+    assert "of one layer down" in page
+    assert "<th>Index" not in page
     assert set(pd.read_csv(tmp_path / "tables" / "draws.csv")["mode"]) == {1, 2}
     inspect_page(tmp_path / "report.html")

@@ -29,6 +29,10 @@ Judge = Callable[[Draws], Convergence]
 FIRST_BLOCK, BLOCK = 500, 250  # draws of each chain
 SHORTENING, MOST_SHORTENINGS = 0.6, 4
 PRIOR_DRAWS = 2000
+_GLIDED = (
+    "Mixing was slow, so each step of NUTS followed Metropolis steps that were proposed on a learned surrogate, and "
+    "accepted or refused by the model itself. The posterior is still exact."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,6 +190,8 @@ def sample(
         draws, modes = sampler.mixture()
         within, error = [verdict_on(sampler.draws[team]) for team in modes], max(m.error for m in modes.values())
         verdict = within[0] if len(modes) == 1 else of_mixture(within, draws["diverging"], error)
+        if any(team.glides for team in modes):
+            sampler.notes.append(_GLIDED)
         if not sampler.driver.in_time() and not verdict.converged:
             sampler.notes.append(f"Sampling stopped when `sampler.max_time` ({settings.max_time}) was spent.")
     notes, found = [*sampler.notes, *workers.journal.warnings], (sampler.optima, list(modes.values()))
