@@ -10,6 +10,7 @@ from bayeseco.analysis.draws import straightened
 from bayeseco.analysis.predictions import QUANTILES, Prediction, coverage
 from bayeseco.analysis.time_step import StepCheck, describe_step
 from bayeseco.analysis.verdict import advice, problems
+from bayeseco.fitting.convergence import MOST_DIVERGENT
 from bayeseco.fitting.hessians import STEP
 from bayeseco.fitting.sampling import Run
 from bayeseco.fitting.target import Target
@@ -152,7 +153,8 @@ def summarise(
     if verdict.divergences and not verdict.too_divergent:
         notes.insert(
             0,
-            f"{verdict.divergences} of {verdict.chains * verdict.draws} draws were divergent; 0.5 % is allowed.",
+            f"{verdict.divergences} of {verdict.chains * verdict.draws} draws were divergent; "
+            f"{100 * MOST_DIVERGENT:g} % is allowed.",
         )
     if run.optima[0].hessian_covariance is None:
         notes.append("The Hessian at the optimum is not positive definite, so it gives no errors.")

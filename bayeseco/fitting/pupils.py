@@ -16,7 +16,8 @@ from bayeseco.fitting.teams import Draws, Team, joined, pooled_metric
 REACH, GLIDES = 400, 24  # of a chain, in each iteration
 WALKERS_PER_COORDINATE, LEAST_WALKERS, WALKERS_PER_JOB, WALKERS_GLIDES = 6, 96, 16, 3
 MOVED_SHARE, MOST_URGENCY = 0.25, 6.0  # of the walkers after a round; and in log density
-LESSONS_PER_STEP, LEAST_STEPS = 3, 1000  # of training. With fewer in a round, the ends of ridges go unlearned.
+LESSONS_PER_STEP = 3  # new ones, for each step of training
+LEAST_STEPS = 1000  # of a round's training. With fewer, the ends of ridges go unlearned.
 DEEPEST = 1e6  # in log density
 FAR, LEAPS_ACCEPTED = 128, 0.85  # the least reach after which walkers show the mode's shape; the step's target
 
@@ -33,7 +34,7 @@ class Pupil:
         self.rng = stream(self.seeds[0], Stream.SURROGATE, self.seeds[1])
         surrogate = Surrogate.untrained(draws["point"].mean(axis=(0, 1)), team.metric, spread, self.rng)
         self.peak = np.mean(draws["lp"]) + len(spread) / 2  # as a Gaussian would have it
-        self.glides, self.walkers = Glides(surrogate, team.step, REACH, GLIDES, self.peak), np.empty((0, len(spread)))
+        self.glides, self.walkers = Glides(surrogate, team.step, REACH, GLIDES), np.empty((0, len(spread)))
         self.lessons, self.unstudied, self.courses, self.ends = list[Draws](), 0, 0, draws
 
     def enrol(self, draws: Draws) -> None:

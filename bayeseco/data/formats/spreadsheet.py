@@ -1,7 +1,7 @@
 """Workbooks: xlsx, xls and ods."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from io import BytesIO
 from xml.etree import ElementTree
@@ -41,12 +41,9 @@ def _require_small(content: bytes) -> None:
                 limits.require_within("a sheet's rows × columns", rows * columns, limits.SHEET_CELLS, advice)
 
 
-def _merged_in_ods(content: bytes, sheet: str) -> Iterator[Merged]:
-    with ZipFile(BytesIO(content)) as archive:
-        text = archive.read("content.xml") if "content.xml" in archive.namelist() else b""
-    tables = ElementTree.fromstring(text).iter(f"{_ODS}table") if b"number-rows-spanned" in text else ()
+def _merged_in_ods(table: ElementTree.Element) -> Iterator[Merged]:
     top = 0
-    for row in (row for own in tables if own.get(f"{_ODS}name") == sheet for row in own.iter(f"{_ODS}table-row")):
+    for row in table.iter(f"{_ODS}table-row"):
         column = 0
         for cell in row:
             if (rows := int(cell.get(f"{_ODS}number-rows-spanned", 1))) > 1:
@@ -55,10 +52,18 @@ def _merged_in_ods(content: bytes, sheet: str) -> Iterator[Merged]:
         top += int(row.get(f"{_ODS}number-rows-repeated", 1))
 
 
-def _merged(content: bytes, sheet: CalamineSheet) -> list[Merged]:
-    if (ranges := sheet.merged_cell_ranges) is None:  # the library gives those of xlsx and xls alone
-        return list(_merged_in_ods(content, sheet.name))
-    return [(top, bottom, column) for (top, column), (bottom, _) in ranges]
+def _merged(content: bytes, sheets: Mapping[str, CalamineSheet]) -> dict[str, list[Merged]]:
+    """By sheet. The library gives those of xlsx and xls alone."""
+    if content.startswith(b"PK"):
+        with ZipFile(BytesIO(content)) as archive:
+            text = archive.read("content.xml") if "content.xml" in archive.namelist() else b""
+        if b"number-rows-spanned" in text:
+            tables = ElementTree.fromstring(text).iter(f"{_ODS}table")
+            return {table.get(f"{_ODS}name", ""): list(_merged_in_ods(table)) for table in tables}
+    return {
+        name: [(top, bottom, column) for (top, column), (bottom, _) in sheet.merged_cell_ranges or ()]
+        for name, sheet in sheets.items()
+    }
 
 
 def _fill_merged(table: Table, merged: list[Merged], wanted: str | None) -> None:
@@ -78,7 +83,7 @@ def read(content: bytes, request: Request) -> Table:
         chosen = [name for name in book.sheet_names if request.sheet is None or folded(name) == folded(request.sheet)]
         opened = {name: book.get_sheet_by_name(name) for name in chosen}
         sheets = {name: sheet.to_python(skip_empty_area=False) for name, sheet in opened.items()}
-        merged = {name: _merged(content, sheet) for name, sheet in opened.items()}
+        merged = _merged(content, opened)
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the library is not an Exception
@@ -92,5 +97,5 @@ def read(content: bytes, request: Request) -> Table:
         lacking = f", and none has a column {request.column!r}" * bool(request.column and not likely)
         raise InputError(f"it has the sheets {', '.join(map(repr, choices))}{lacking}. Choose one with `sheet`.")
     table = tabulate(enumerate(sheets[choices[0]], start=1), request.column, None)
-    _fill_merged(table, merged[choices[0]], request.column)
+    _fill_merged(table, merged.get(choices[0], []), request.column)
     return replace(table, format=f"spreadsheet, sheet {choices[0]!r}")
