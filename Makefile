@@ -3,13 +3,16 @@ VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo test examples lint docs validate slow bench install
+.PHONY: demo test thorough examples lint docs validate slow bench install
 
 demo: $(READY)
 	$(BIN)/bayeseco demo
 
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist loadfile
+
+thorough: $(READY)
+	$(BIN)/pytest -n 2 -m thorough
 
 examples: $(READY)
 	$(BIN)/pytest -n 2 -m examples

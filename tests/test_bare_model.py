@@ -6,10 +6,10 @@ import pytest
 from studies import bottles, keys
 
 import bayeseco as be
+from bayeseco.workflows.fit import target_of
 
 
-@pytest.fixture(scope="module")
-def study():
+def bare(**more):
     dye, fading = be.Tracer("dye", "1", initial=3.0), be.Parameter("fading", 0.02, "d-1", prior={"factor": 2})
     model = be.Ecosystem("bare", [dye], [be.Process("fading", fading * dye, {dye: 1}, {be.Outside("nothing", {}): 1})])
     document = keys(
@@ -20,7 +20,12 @@ def study():
         scenarios={"still": {"forcing": {"diffusivity": {"multiply": 0.5}}}},
         sampler={"cores": 1, "draws": 30, "tune": 30, "starts": 2},
     )
-    return be.Study(document, model)
+    return be.Study(document | more, model)
+
+
+@pytest.fixture(scope="module")
+def study():
+    return bare()
 
 
 def test_it_is_optimised_fitted_and_reported(study, tmp_path):
@@ -36,3 +41,10 @@ def test_it_is_optimised_fitted_and_reported(study, tmp_path):
 def test_it_has_a_budget_and_a_sensitivity(study):
     assert set(be.budget(study)["budget"]["term"]) >= {"stock", "fading"}
     assert be.sensitivity(study, progress=False)["effect"].item() < 0
+
+
+@pytest.mark.thorough
+def test_the_scan_engine_gives_it_the_same_density_and_gradient(study):
+    fused, scanned = target_of(study), target_of(bare(engine="scan"))
+    for found, expected in zip(scanned.density(fused.centre + 0.3), fused.density(fused.centre + 0.3), strict=True):
+        assert found == pytest.approx(expected, rel=1e-10)

@@ -61,6 +61,7 @@ def test_normal_and_log_normal_errors_are_on_one_scale(fits):
     assert -entropy - 20 < table["elpd:nitrate"]["true"] < -entropy + 5
 
 
+@pytest.mark.thorough
 def test_importance_sampling_agrees_with_refitting_without_each_group(fits, tmp_path):
     pair = dict.fromkeys("ab", fits / "true")  # the second finds the first's refits in the checkpoint
     estimated, refitted = be.compare(pair), be.compare(pair, tmp_path, folds=12, progress=False)

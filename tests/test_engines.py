@@ -32,12 +32,19 @@ def test_one_whole_step_and_its_pullback_agree(scheme, layers):
     assert_one_step_agrees(everything.model, scheme, layers)
 
 
-@pytest.mark.parametrize("name", ["npzd", pytest.param("everything", marks=pytest.mark.slow)])
-def test_a_whole_run_agrees(name):
+@pytest.mark.parametrize(
+    ("name", "compiled"),
+    [
+        ("npzd", False),
+        pytest.param("npzd", True, marks=pytest.mark.thorough),
+        pytest.param("everything", True, marks=pytest.mark.slow),
+    ],
+)
+def test_a_whole_run_agrees(name, compiled):
     model = MODELS[name]()
     step, freed = step_of(model), Freed(model, varied_column(model, 20, 4, spin_up=5))
     runs = FusedRun(step, freed.column).symbolic(freed.constants), scan.run(step, freed.column, freed.constants)
-    shape, modes = (81, len(model.quantities), 10), (UNCOMPILED, scan.compile_mode(runs))
+    shape, modes = (81, len(model.quantities), 10), (UNCOMPILED, scan.compile_mode(runs) if compiled else UNCOMPILED)
     assert_same(
         *(freed.function(records, shape, mode)(*freed.values) for records, mode in zip(runs, modes, strict=True))
     )

@@ -56,6 +56,20 @@ def test_the_truth_is_recovered_and_summarised(folder):
     assert unfitted["efficiency"] == fitted["efficiency"] > 0.9
 
 
+@pytest.mark.thorough
+def test_a_surrogate_leaves_the_posterior_as_it_was_and_is_told(folder, monkeypatch):
+    monkeypatch.setattr("bayeseco.fitting.modes.would_pay", lambda _: True)
+    monkeypatch.setattr("bayeseco.fitting.learning.FIRST_COURSE", ((1, 32), (1, 128)))
+    monkeypatch.setattr("bayeseco.fitting.pupils.GLIDES", 3)
+    glided = json.loads(be.fit(be.Study(twin(column={"step": "2 h"})), progress=False).attrs["summary"])
+    plain = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+    assert glided["converged"]
+    assert ["learned surrogate" in json.dumps(own) for own in (plain, glided)] == [False, True]
+    for name, entry in plain["parameters"].items():
+        assert glided["parameters"][name]["mean"] == pytest.approx(entry["mean"], abs=0.2 * entry["sd"])
+        assert glided["parameters"][name]["sd"] == pytest.approx(entry["sd"], rel=0.15)
+
+
 def test_arviz_reads_the_posterior(folder):
     with xr.open_datatree(folder / "posterior.nc") as tree:
         assert {"posterior", "prior", "sample_stats", "observed_data", "posterior_predictive", "log_likelihood"} <= set(

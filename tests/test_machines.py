@@ -1,9 +1,11 @@
 """Other people's machines: an unwritable home, an old console, and caches that are cold, shared or damaged."""
 
+import pytest
 from commands import finish, posterior, start, write_study
 from xarray.testing import assert_equal
 
 
+@pytest.mark.thorough
 def test_two_fits_at_once_on_cold_caches_one_on_warm_and_a_check_when_they_are_damaged(tmp_path):
     study, temporary = write_study(tmp_path / "study", draws=20, tune=20, starts=1), tmp_path / "temporary"
     temporary.mkdir()

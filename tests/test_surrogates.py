@@ -91,6 +91,7 @@ def test_roaming_is_exact_and_goes_further_along_the_end_of_a_ridge_than_nuts_do
     assert np.mean(abs(along - starts[:, 0])) > 1.5 * np.mean(abs(by_nuts - starts[:, 0]) * (by_nuts > 2))
 
 
+@pytest.mark.thorough
 def test_scouts_with_long_trees_lead_to_a_course_in_place_of_warm_up(monkeypatch):
     turns = iter([list, merged])  # the scouts part the first two hills wrongly
     monkeypatch.setattr("bayeseco.fitting.modes.merged", lambda basins: next(turns)(basins))
@@ -129,6 +130,7 @@ def test_only_draws_that_are_slow_and_dear_are_worth_a_surrogate():
     assert sampled(Hills(12, (1, 0, 1, 1000)), draws=10)[0].teams[0].glides is None
 
 
+@pytest.mark.thorough
 def test_thin_curved_ridges_get_a_surrogate_that_mixes_them_and_is_found_again_in_the_checkpoint(tmp_path):
     bananas = Bananas(10, 0.03)
     sampler, draws, _ = sampled(bananas, journal=Journal(tmp_path), draws=400)

@@ -31,6 +31,7 @@ def test_swapped_data_give_the_density_of_a_study_of_those_data():
     assert abs(density(point)[0] - before) > 1
 
 
+@pytest.mark.thorough
 def test_the_right_likelihood_passes_and_more_repeats_carry_on(tmp_path):
     study = small_column(**SHORT)
     few = be.tables(be.twin(study, tmp_path, repeats=5, progress=False))["repeats"]
@@ -43,6 +44,7 @@ def test_the_right_likelihood_passes_and_more_repeats_carry_on(tmp_path):
         be.twin(study, tmp_path, repeats=6)
 
 
+@pytest.mark.thorough
 def test_a_wrong_likelihood_fails_on_thirty_twins():
     result = summary(wrong_likelihood(**SHORT))
     assert not result["passed"]
