@@ -43,6 +43,8 @@ def _densities(axes: Axes, prior: np.ndarray, modes: list[np.ndarray], entry: Ma
     if logarithmic:
         axes.set_xscale("log")
         log_ticks(axes.xaxis, *back(edges[[0, -1]]))
+    else:
+        axes.locator_params("x", nbins=4)
     axes.set(yticks=[], ylim=(0, 1.05), xlim=back(edges[[0, -1]]), xlabel=pretty_unit(entry["unit"]) or "no unit")
     axes.spines["left"].set_visible(False)
 
