@@ -111,12 +111,13 @@ def test_scouts_with_long_trees_lead_to_a_course_in_place_of_warm_up(monkeypatch
     assert not is_cut_short({"point": np.zeros((1, 9, 2)), "n_steps": np.full((1, 9), 63)})
 
 
-def test_annealed_paths_on_a_poor_surrogate_find_the_true_mass():
-    rng, bananas = np.random.default_rng(0), Bananas(4, 0.5)
+@pytest.mark.parametrize(("centre", "variance"), [(0.3, 1.5), (2.5, 1e-4)], ids=["broad", "crowded into one arm"])
+def test_annealed_paths_on_a_poor_surrogate_find_the_true_mass(centre, variance):
+    rng, bananas, metric = np.random.default_rng(0), Bananas(4, 0.5), variance * np.eye(4)
     points = bananas.exact_draws([4, 100], rng)
     draws = {"point": points, "lp": np.apply_along_axis(lambda point: bananas.at(point)[0], -1, points)}
     with Workers(bananas.density, 1) as workers:
-        found = bridge.annealed_mass(workers, draws, Glides(poor(4, rng), 0.3, 0, 0), None, rng)
+        found = bridge.annealed_mass(workers, draws, metric, poor(4, rng).about(np.full(4, centre), metric), None, rng)
     assert abs(found.log) < 3 * found.error < 0.4
 
 

@@ -1,16 +1,16 @@
 """The posterior's mass within a wall, by bridge sampling (Meng and Wong 1996) between its draws and a Gaussian."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from arviz_stats.base import array_stats
 from scipy import optimize, special, stats
 
-from bayeseco.fitting.glides import Glides
 from bayeseco.fitting.journal import Result
 from bayeseco.fitting.regions import Wall
+from bayeseco.fitting.surrogate import Gaussian, Surrogate
 from bayeseco.fitting.target import Density
 from bayeseco.fitting.teams import Draws
 from bayeseco.fitting.workers import Workers
@@ -18,8 +18,9 @@ from bayeseco.fitting.workers import Workers
 FOLDS = 4
 PROPOSALS, LEAST_PROPOSALS = 3, 100  # for each draw, and for each fold
 BLENDS, LEAPS, THINNING = 300, 8, 2  # of an annealed path, and of the draws from which one sets out
+STEPS, KEPT = 0.7 ** np.arange(30), 0.6  # those that a path may take, and the share of its trajectories to keep
 VAGUE = 0.5  # an error beyond which the two samples hardly overlap
-_JOB, _PATHS = 200, 40  # evaluations, and paths
+_JOB, _PATHS, _TRIES = 200, 20, 100  # evaluations and draws of a job, and trajectories with each step
 
 
 class Mass(NamedTuple):
@@ -33,12 +34,16 @@ def _heights(density: Density, points: np.ndarray, wall: Wall | None) -> Result:
     return {"heights": np.array(heights), "gradients": int(inside.sum())}
 
 
-def _gaussian(points: np.ndarray, metric: np.ndarray) -> "stats._multivariate.multivariate_normal_frozen":
-    """With few draws for each dimension, the metric is the better guess at their covariance."""
-    covariance = np.average([np.atleast_2d(np.cov(points.T)), metric], axis=0, weights=[len(points), 4 * len(metric)])
-    return stats.multivariate_normal(
-        points.mean(axis=0), stats.Covariance.from_cholesky(np.linalg.cholesky(covariance))
-    )
+def _folds(points: np.ndarray, metric: np.ndarray) -> Iterator[tuple[np.ndarray, Gaussian]]:
+    """A Gaussian fitted to the draws that it is compared with would flatter them, so each fold has the others' fit.
+
+    With few draws for each dimension, the metric is the better guess at their covariance.
+    """
+    for fold in np.array_split(np.arange(points.shape[1]), FOLDS):
+        others = np.delete(points, fold, axis=1).reshape(-1, len(metric))
+        guesses, trust = [np.atleast_2d(np.cov(others.T)), metric], [len(others), 4 * len(metric)]
+        root = np.linalg.cholesky(np.average(guesses, axis=0, weights=trust))
+        yield fold, stats.multivariate_normal(others.mean(axis=0), stats.Covariance.from_cholesky(root))
 
 
 def _effective(values: np.ndarray) -> float:
@@ -76,11 +81,9 @@ def bridged(at_draws: np.ndarray, at_proposals: np.ndarray) -> Mass:
 
 
 def mass(workers: Workers, draws: Draws, metric: np.ndarray, wall: Wall | None, rng: np.random.Generator) -> Mass:
-    """A Gaussian fitted to the draws that it is compared with would flatter them, so each fold has the others' fit."""
     points, size = draws["point"], len(metric)
     at_draws, proposals, proposed = draws["lp"].copy(), [], []
-    for fold in np.array_split(np.arange(points.shape[1]), FOLDS):
-        gaussian = _gaussian(np.delete(points, fold, axis=1).reshape(-1, size), metric)
+    for fold, gaussian in _folds(points, metric):
         at_draws[:, fold] -= gaussian.logpdf(points[:, fold]).reshape(len(points), len(fold))
         count = max(PROPOSALS * len(points) * len(fold), LEAST_PROPOSALS)
         proposals.append(gaussian.rvs(count, random_state=rng).reshape(count, size))
@@ -90,35 +93,59 @@ def mass(workers: Workers, draws: Draws, metric: np.ndarray, wall: Wall | None, 
     return bridged(at_draws, np.concatenate([own["heights"] for own in found]) - np.concatenate(proposed))
 
 
+def _step_on(surrogate: Surrogate, points: np.ndarray, rng: np.random.Generator) -> float:
+    """The longest with which most trajectories from the points are kept."""
+    for step in STEPS:
+        tried = [surrogate.travel(own, step, LEAPS, np.ones(1), rng)[1] for own in rng.choice(points, _TRIES)]
+        if np.count_nonzero(tried) >= KEPT * _TRIES:
+            break
+    return float(step)
+
+
 def _annealed(
-    density: Density, glides: Glides, wall: Wall | None, points: np.ndarray, heights: np.ndarray | None, seed: int
+    density: Density,
+    surrogate: Surrogate,
+    step: float,
+    wall: Wall | None,
+    points: np.ndarray,
+    heights: np.ndarray,
+    seed: int,
 ) -> Result:
-    """The log ratio for a path from each point: from a draw with its height to the Gaussian, or else the other way."""
-    rng, gaussian, ratios = np.random.default_rng(seed), glides.surrogate.gaussian, []
+    """The log ratios of a path from each draw to the surrogate's Gaussian, and of as many the other way."""
+    rng, gaussian, at_draws, at_proposals = np.random.default_rng(seed), surrogate.gaussian, [], []
     shares = np.linspace(0, 1, BLENDS + 2)[1:-1]
-    for index, point in enumerate(points):
-        if heights is None:
-            end, rise = glides.surrogate.travel(point, glides.step, LEAPS, shares, rng)
-            height = density.height(end) if wall is None or wall.holds(end) else -np.inf
-            ratios.append(height - gaussian.logpdf(point) - rise)
-        else:
-            end, rise = glides.surrogate.travel(point, glides.step, LEAPS, shares[::-1].copy(), rng)
-            ratios.append(heights[index] - gaussian.logpdf(end) + rise)
-    return {"ratios": np.array(ratios), "gradients": 0}
+    starts = gaussian.rvs(len(points), random_state=rng).reshape(points.shape)
+    for point, height, start in zip(points, heights, starts, strict=True):
+        end, rise = surrogate.travel(point, step, LEAPS, shares[::-1].copy(), rng)
+        at_draws.append(height - gaussian.logpdf(end) + rise)
+        end, rise = surrogate.travel(start, step, LEAPS, shares, rng)
+        there = density.height(end) if wall is None or wall.holds(end) else -np.inf
+        at_proposals.append(there - gaussian.logpdf(start) - rise)
+    return {"at_draws": np.array(at_draws), "at_proposals": np.array(at_proposals), "gradients": 0}
 
 
-def annealed_mass(workers: Workers, draws: Draws, glides: Glides, wall: Wall | None, rng: np.random.Generator) -> Mass:
-    """Where no Gaussian overlaps the mode, paths on the surrogate join the two (Neal 2001; Crooks 2000)."""
-    points, heights = draws["point"][:, ::THINNING], draws["lp"][:, ::THINNING]
-    jobs = -(-heights.size // _PATHS)
-    proposals = glides.surrogate.gaussian.rvs(heights.size, random_state=rng).reshape(heights.size, -1)
-    starts = [
-        *zip(np.array_split(points.reshape(proposals.shape), jobs), np.array_split(heights.ravel(), jobs), strict=True),
-        *((own, None) for own in np.array_split(proposals, jobs)),
-    ]
-    found = workers.each(_annealed, [(glides, wall, *start, int(rng.integers(2**63))) for start in starts])
-    at_draws, at_proposals = np.split(np.concatenate([own["ratios"] for own in found]), 2)
-    return bridged(at_draws.reshape(heights.shape), at_proposals)
+def annealed_mass(
+    workers: Workers,
+    draws: Draws,
+    metric: np.ndarray,
+    surrogate: Surrogate,
+    wall: Wall | None,
+    rng: np.random.Generator,
+) -> Mass:
+    """Where no Gaussian overlaps the mode, paths on the surrogate join the two (Neal 2001; Crooks 2000).
+
+    The surrogate's own Gaussian and the glides' step will not do: its walkers may all have crowded into one thin arm.
+    """
+    chains, jobs = len(draws["lp"]), []
+    for fold, gaussian in _folds(draws["point"], metric):
+        about, used = surrogate.about(gaussian.mean, gaussian.cov), fold[::THINNING]
+        step = _step_on(about, np.concatenate(draws["point"]), rng)
+        for part in np.array_split(used, -(-len(used) // _PATHS)):
+            for points, heights in zip(draws["point"][:, part], draws["lp"][:, part], strict=True):
+                jobs.append((about, step, wall, points, heights, int(rng.integers(2**63))))
+    found = workers.each(_annealed, jobs)
+    at_draws = [np.concatenate([own["at_draws"] for own in found[chain::chains]]) for chain in range(chains)]
+    return bridged(np.array(at_draws), np.concatenate([own["at_proposals"] for own in found]))
 
 
 def _log_odds(masses: Sequence[Mass]) -> tuple[np.ndarray, np.ndarray]:

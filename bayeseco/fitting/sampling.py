@@ -78,7 +78,8 @@ class Sampler:
             if team.glides is None:
                 self._masses[team] = bridge.mass(workers, draws, team.metric, team.wall, rng)
             else:
-                self._masses[team] = bridge.annealed_mass(workers, draws, team.glides, team.wall, rng)
+                surrogate = team.glides.surrogate
+                self._masses[team] = bridge.annealed_mass(workers, draws, team.metric, surrogate, team.wall, rng)
             self.driver.progress.advance()
         return [self._masses[team] for team in self.teams]
 

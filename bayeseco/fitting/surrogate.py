@@ -14,6 +14,7 @@ from numba.extending import register_jitable
 from scipy import stats
 
 Layers = tuple[np.ndarray, ...]  # each by (output, input)
+type Gaussian = stats._multivariate.multivariate_normal_frozen
 
 REAL = np.float32  # its rounding can only spoil a proposal
 WIDTHS = (128, 128, 128)
@@ -120,7 +121,7 @@ class Surrogate:
         return forward(self.layers, self.inputs(points).T)[0]
 
     @property
-    def gaussian(self) -> "stats._multivariate.multivariate_normal_frozen":
+    def gaussian(self) -> Gaussian:
         return stats.multivariate_normal(self.centre, stats.Covariance.from_cholesky(self.scale[:, None] * self.root))
 
     def travel(
