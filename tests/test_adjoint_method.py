@@ -14,6 +14,7 @@ from scipy import stats
 
 import bayeseco as be
 from bayeseco.analysis.side_by_side import _compared
+from bayeseco.analysis.summary import learned
 from bayeseco.fitting.subset import cycle
 from bayeseco.fitting.target import Density
 from bayeseco.study.analysis_keys import SubsetKeys
@@ -136,6 +137,15 @@ def test_the_flags_fire_on_a_ridge_at_a_bound_and_where_a_parameter_is_frozen(ta
 def test_an_interval_is_shifted_only_if_both_ends_are_off_to_one_side(shift, width, flags):
     draws = stats.norm.ppf(np.linspace(0.001, 0.999, 999))
     assert _compared(draws, shift + width * draws)[1] == flags
+
+
+@pytest.mark.parametrize(
+    ("shift", "width", "informed"), [(0, 1, False), (0.15, 1.05, False), (0.5, 1, True), (0, 1.3, True), (0, 0.9, True)]
+)
+def test_a_prior_that_is_moved_widened_or_narrowed_beyond_noise_was_informed(shift, width, informed):
+    prior = 3 + 2 * stats.norm.ppf(np.linspace(0.001, 0.999, 999))
+    expected = {"contraction": 1 - width**2, "prior_sds_out": shift, "informed": informed}
+    assert learned(prior, 3 + shift * prior.std() + width * (prior - 3)) == pytest.approx(expected, abs=1e-9)
 
 
 def test_what_the_data_inform(tables):

@@ -21,7 +21,8 @@ from bayeseco.study.study import Study
 
 Entry = dict[str, Any]
 
-LEAST_CONTRACTION, LEAST_SHIFT = 0.1, 1.0  # with less of both, the data taught nothing. The latter is in prior SDs.
+LEAST_CONTRACTION = 0.1
+LEAST_SHIFT = 1 / 3  # in prior SDs: about three Monte Carlo errors of an interval's end, at the least ESS
 
 
 def accounting(data: DataType) -> Entry:
@@ -41,6 +42,18 @@ def _hessian_errors(target: Target, run: Run, names: list[str]) -> dict[str, tup
     return {name: (float(at[name]), None if best.hessian_covariance is None else errors[name]) for name in names}
 
 
+def learned(prior: np.ndarray, posterior: np.ndarray) -> Entry:
+    """How the data changed a parameter's draws, on the scale on which its prior is about normal or flat."""
+    spread = prior.std() or np.inf
+    contraction = 1 - posterior.var() / spread**2
+    moved = np.abs(np.quantile(posterior, QUANTILES) - np.quantile(prior, QUANTILES)).max() / spread
+    return {
+        "contraction": float(contraction),
+        "prior_sds_out": float((np.median(posterior) - prior.mean()) / spread),
+        "informed": bool(contraction >= LEAST_CONTRACTION or moved >= LEAST_SHIFT),
+    }
+
+
 def _parameters(
     study: Study, target: Target, run: Run, posterior: Mapping[str, np.ndarray], prior: Mapping[str, np.ndarray]
 ) -> dict[str, Entry]:
@@ -56,16 +69,10 @@ def _parameters(
             "rhat": run.convergence.rhat.get(name), "ess_bulk": run.convergence.ess_bulk.get(name),
         }  # fmt: skip
         if parameter is not None:
-            before, after = (straightened(study, name, draws) for draws in (prior[name], values))
-            contraction = 1 - after.var() / (before.var() or np.inf)
-            shift = (np.median(after) - before.mean()) / (before.std() or np.inf)
-            moved = np.subtract(*(np.quantile(own, QUANTILES) for own in (after, before))) / (before.std() or np.inf)
             entries[name] |= {
                 "description": parameter.description,
                 "prior": "partially pooled" if name in study.pooled else str(study.priors.get(name, parameter.prior)),
-                "contraction": float(contraction),
-                "prior_sds_out": float(shift),
-                "informed": bool(contraction >= LEAST_CONTRACTION or np.abs(moved).max() >= LEAST_SHIFT),
+                **learned(*(straightened(study, name, draws) for draws in (prior[name], values))),
             }
     return entries
 
