@@ -8,7 +8,7 @@ import pytest
 import tomli_w
 from studies import bottles, keys
 
-from bayeseco.data.source import Keys
+from bayeseco.data.keys import Keys
 from bayeseco.study import schema  # noqa: F401, which declares every table of keys
 
 ODD = [

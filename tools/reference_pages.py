@@ -12,7 +12,8 @@ from typer.main import get_command
 
 import bayeseco as be
 from bayeseco.cli.main import app
-from bayeseco.data.source import Keys, Source
+from bayeseco.data.keys import Keys
+from bayeseco.data.source import Source
 from bayeseco.ecosystem.listing import listing
 from bayeseco.models import NAMES
 from bayeseco.study.schema import StudyKeys, json_schema

@@ -10,7 +10,7 @@ from typer.main import get_command
 
 import bayeseco as be
 from bayeseco.cli.main import app
-from bayeseco.data.source import Keys
+from bayeseco.data.keys import Keys
 from bayeseco.models import NAMES, declaration
 from bayeseco.study.schema import FORMAT, StudyKeys
 

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from bayeseco.data.axis_keys import Depth
 from bayeseco.data.depths import PRESSURE, USUAL_LATITUDE, read_depths
 from bayeseco.data.headers import headers_like
 from bayeseco.data.selection import Selection
-from bayeseco.data.source import Depth
 from bayeseco.data.times import find_times
 
 __all__ = ["SUSPECTS", "find_depths", "find_times", "headers_like"]

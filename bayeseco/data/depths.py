@@ -8,10 +8,10 @@ import gsw
 import numpy as np
 import pandas as pd
 
+from bayeseco.data.axis_keys import Depth
 from bayeseco.data.cells import text
 from bayeseco.data.headers import headers_like, one_header, only, spelling
 from bayeseco.data.selection import Selection
-from bayeseco.data.source import Depth
 from bayeseco.data.tables import folded
 from bayeseco.errors import InputError
 

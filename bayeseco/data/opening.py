@@ -6,11 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from bayeseco.data.axis_keys import Time
 from bayeseco.data.formats import read_table, take_table
 from bayeseco.data.formats.request import Request
 from bayeseco.data.headers import spelling
 from bayeseco.data.selection import Selection, select
-from bayeseco.data.source import Join, Source, Time
+from bayeseco.data.source import Join, Source
 from bayeseco.data.stations import Stations, link
 from bayeseco.data.tables import Table
 from bayeseco.data.wide import from_matrix, is_pattern, lengthened

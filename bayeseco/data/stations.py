@@ -7,10 +7,11 @@ from functools import partial
 
 import pandas as pd
 
+from bayeseco.data.axis_keys import Time
 from bayeseco.data.cells import is_missing, text
 from bayeseco.data.positions import find_positions
 from bayeseco.data.selection import Selection, select
-from bayeseco.data.source import Join, Source, Time
+from bayeseco.data.source import Join, Source
 from bayeseco.data.tables import Table, named
 from bayeseco.data.times import Times, find_times
 from bayeseco.errors import InputError, within

@@ -7,12 +7,12 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from bayeseco.data.axis_keys import Time
 from bayeseco.data.calendars import is_counted, through_year
 from bayeseco.data.cells import present, refuse, text
 from bayeseco.data.dates import Dates, at_midnight, dates, states_zone, time_of_day, universal
 from bayeseco.data.headers import headers_like, one_header, spelling
 from bayeseco.data.selection import Selection
-from bayeseco.data.source import Time
 from bayeseco.errors import InputError
 from bayeseco.units import DAYS_PER_YEAR, conversion
 

@@ -2,7 +2,7 @@
 
 from pydantic import Field, FiniteFloat
 
-from bayeseco.data.source import Keys, Names, Quantity
+from bayeseco.data.keys import Keys, Names, Quantity
 
 
 class RatioKeys(Keys):

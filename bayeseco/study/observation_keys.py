@@ -9,7 +9,8 @@ import pytensor.tensor as pt
 from pydantic import BeforeValidator, Field, FiniteFloat, PlainSerializer, model_validator
 from pytensor.printing import pprint
 
-from bayeseco.data.source import Keys, Names, Quantity, Shortened, Source, shorthand
+from bayeseco.data.keys import Keys, Names, Quantity, Shortened, shorthand
+from bayeseco.data.source import Source
 from bayeseco.errors import InputError
 from bayeseco.observations.measures import Formula, Operator
 

@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, FiniteFloat, ValidationError, model_validator
 
 from bayeseco import limits
-from bayeseco.data.source import Keys, Names, Path, Quantity, Source, shorthand
+from bayeseco.data.keys import Keys, Names, Path, Quantity, shorthand
+from bayeseco.data.source import Source
 from bayeseco.errors import InputError
 from bayeseco.study.analysis_keys import AnalysisKeys, SubsetKeys
 from bayeseco.study.observation_keys import ObservationKeys

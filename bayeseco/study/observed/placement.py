@@ -6,8 +6,8 @@ from scipy import sparse
 
 from bayeseco.column.clock import Clock
 from bayeseco.data.axes import find_depths, find_times
+from bayeseco.data.axis_keys import Time
 from bayeseco.data.rows import Rows
-from bayeseco.data.source import Time
 from bayeseco.errors import InputError, within
 from bayeseco.observations.measures import Measure
 from bayeseco.study.columns.setting import Setting
