@@ -59,17 +59,18 @@ class Rows:
 def _drop_flagged(rows: Rows, flags: Flags | None, what: str = "", marks: pd.Series | None = None) -> None:
     """Drop the rows whose flag is not kept. The study's `flags` are the codes that are kept for the values."""
     chosen = rows.selection.source.flags
-    if flags is None or rows.frame.empty:
-        return
-    found, kept = codes(rows.columns, flags, marks), flags.scheme.kept
-    if not what:
-        undetected = found.isin(flags.scheme.below)
-        rows.frame = rows.frame.assign(below=rows.frame["below"] | undetected)
-        kept = kept if chosen is None else tuple(text(pd.Series(chosen, dtype=object)))
-        if kept is None and found.nunique() > 1:
-            rows.notes.append(f"the flags in {flags.column!r} were not applied; list the good ones in `flags`.")
-    if kept is not None and chosen != ["all"]:
-        for code in sorted(set(found) - {"", *kept}):
+    for one in flags or ():
+        found, kept = codes(rows.columns, one, None if marks is None else marks[rows.frame.index]), one.scheme.kept
+        if not what:
+            rows.frame = rows.frame.assign(below=rows.frame["below"] | found.isin(one.scheme.below))
+        if chosen == ["all"] or not (present := sorted(set(found) - {""})):
+            continue
+        if chosen is not None and (kept is None or not what):
+            kept = tuple(text(pd.Series(chosen, dtype=object)))
+        if kept is None:
+            told = ", ".join(f"{code} {one.scheme.meanings.get(code, '')}".strip() for code in present)
+            raise InputError(f"the flags in {one.column!r} are {told}. List the good ones in `flags`.")
+        for code in sorted(set(present) - set(kept)):
             rows.drop(found.loc[rows.frame.index] == code, f"{what}flagged {code}")
 
 
