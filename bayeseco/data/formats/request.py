@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from bayeseco.data.axis_keys import Depth, Time
+
 
 @dataclass(frozen=True)
 class Request:
@@ -13,3 +15,5 @@ class Request:
     sheet: str | None = None
     forcing: str | None = None
     where: Mapping[str, Any] = field(default_factory=dict)
+    time: Time | None = None
+    depth: Depth | None = None
