@@ -9,20 +9,19 @@ import numpy as np
 from bayeseco import limits
 from bayeseco.column.clock import Clock
 from bayeseco.column.column import Column
-from bayeseco.column.fields import USUAL_GAP, require_reach
 from bayeseco.column.grid import Grid
 from bayeseco.ecosystem.model import Ecosystem
 from bayeseco.ecosystem.symbols import Tracer
 from bayeseco.errors import InputError, require_known, within
 from bayeseco.study.columns.earlier_run import FROM, read_final_state
-from bayeseco.study.columns.ensemble import Ensemble, Track, along, read_ensemble
+from bayeseco.study.columns.ensemble import Ensemble, Track, read_ensemble
 from bayeseco.study.columns.exchanges import exchange_sources, restoring_key
-from bayeseco.study.columns.fields import read_field
 from bayeseco.study.columns.forcing import Forcings, with_unit
+from bayeseco.study.columns.initial import in_layers, read_initial, read_profile
 from bayeseco.study.columns.physics import read_mixing, read_upwelling
 from bayeseco.study.inputs import Inputs
 from bayeseco.study.schema import ColumnKeys, InitialKeys, StudyKeys
-from bayeseco.units import DAYS_PER_YEAR, quantity, split_quantity
+from bayeseco.units import DAYS_PER_YEAR, quantity
 
 
 def _grid(keys: ColumnKeys) -> Grid:
@@ -56,31 +55,6 @@ def _clock(keys: ColumnKeys, model: Ecosystem) -> Clock:
     return Clock(first, (last - first).days + 1, per_day, spin_up)
 
 
-def _profile(
-    keys: InitialKeys, tracer: Tracer, grid: Grid, clock: Clock, inputs: Inputs, track: Track | None = None
-) -> np.ndarray:
-    """A tracer at the layers' centres and, last, at the bottom face. A bare number is in the tracer's own unit."""
-    if keys.value is not None and not keys.unit and not split_quantity(str(keys.value))[1]:
-        keys = keys.model_copy(update={"unit": tracer.unit})
-    field = along(track, keys, tracer.unit, inputs) if keys.along else read_field(keys, tracer.unit, clock, inputs)
-    if (field.values < 0).any():
-        raise InputError(f"a concentration cannot be negative ({field.values.min():g}). Drop such rows with `valid`.")
-    if field.depths is not None and (keys.depth is None or keys.depth.value is None):
-        require_reach(field.depths, grid)
-    if (
-        field.times is not None
-        and not field.repeats
-        and (away := np.abs(field.times + clock.spin_up_days).min()) > USUAL_GAP
-    ):
-        inputs.note(f"its nearest profile is {away:.0f} days from the start of the run.")
-    times, table = field.profiles(grid, np.append(grid.centres, grid.depth))
-    if clock.repeats or len(times) == 1:
-        return table.mean(axis=0)
-    start = np.array([-float(clock.spin_up_days)])
-    start, period = (clock.season(start), DAYS_PER_YEAR) if field.repeats else (start, None)
-    return np.array([np.interp(start, times, values, period=period)[0] for values in table.T])
-
-
 def _bottom(keys: InitialKeys, tracer: Tracer, initial: float, grid: Grid, clock: Clock, inputs: Inputs) -> float | str:
     """The value at which the bottom is held, or else the name of its condition."""
     if isinstance(keys.value, str) and keys.value[:1].isalpha():
@@ -88,7 +62,7 @@ def _bottom(keys: InitialKeys, tracer: Tracer, initial: float, grid: Grid, clock
         return initial if keys.value == "initial" else keys.value
     if keys.is_table or keys.along:
         raise InputError('give a value, "initial", "closed" or "zero_gradient".')
-    return _profile(keys, tracer, grid, clock, inputs)[-1]
+    return read_profile(keys, tracer, grid, clock, inputs)[-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,18 +80,14 @@ class Setting:
 
 def _column(keys: StudyKeys, model: Ecosystem, forcings: Forcings, earlier: Mapping[str, np.ndarray]) -> Column:
     grid, clock, inputs = forcings.grid, forcings.clock, forcings.inputs
+    start = read_initial(keys, model, forcings, earlier)
     profiles, conditions, tied = {}, [], []
     for name, tracer in model.tracers.items():
-        source = keys.initial.get(name, InitialKeys(value=tracer.initial))
-        with inputs.reading(f"initial.{name}", source):
-            continued = name in earlier and name not in keys.initial
-            profile = earlier[name] if continued else _profile(source, tracer, grid, clock, inputs, forcings.track)
         source = keys.bottom.get(name, InitialKeys(value=tracer.bottom))
         with inputs.reading(f"bottom.{name}", source):
-            conditions.append(_bottom(source, tracer, profile[-1], grid, clock, inputs))
+            conditions.append(_bottom(source, tracer, start[name][-1], grid, clock, inputs))
         tied += [name] * (source.value == "initial")
-        layer = np.arange(grid.layers)
-        profiles[name] = profile[:-1] * {"water": True, "surface": layer == 0, "bed": layer == layer[-1]}[tracer.place]
+        profiles[name] = in_layers(start[name], tracer)
 
     starts = {
         restoring_key(name): profiles[name] for name, source in keys.restoring.items() if source.value == "initial"
