@@ -77,21 +77,21 @@ def marked(values: pd.Series, markers: Sequence[Any] = ()) -> np.ndarray:
     return found
 
 
-def _decimal_mark(words: pd.Series, delimiter: str | None) -> str:
+def _decimal_mark(words: pd.Series, delimiter: str | None, usual: str | None) -> str:
+    """A column's decimal mark. A number such as 1.250 is taken for thousands only if another in the column must be."""
     commas = words[words.str.contains(",", regex=False)]
-    if commas.empty:
-        return "."
     if not commas.str.fullmatch(_GROUPED.format(",", ".")).all():
-        return ","
-    if commas.str.contains(r",.*[,.]").any() or words.str.contains(r"\.\d").any():
-        return "."
-    if delimiter != ";":
-        refuse(
-            commas,
-            np.ones(len(commas), bool),
-            'may have a decimal comma or a thousands comma. Say which with decimal = "," or ".".',
-        )
-    return ","
+        mark = ","
+    elif commas.str.contains(r",.*[,.]").any() or (len(commas) and words.str.contains(r"\.\d").any()):
+        mark = "."
+    else:
+        mark = usual or ("," if delimiter == ";" and len(commas) else ".")
+    thousands, name = (".", "point") if mark == "," else (",", "comma")
+    grouped = words[words.str.fullmatch(_GROUPED.format(thousands, mark))]
+    if not grouped.str.contains(r"[,.].*[,.]").any():
+        complaint = f'may have a decimal {name} or a thousands {name}. Say which with decimal = "," or ".".'
+        refuse(grouped, np.ones(len(grouped), bool), complaint)
+    return mark
 
 
 def _plain(cell: Any) -> float:
@@ -104,18 +104,20 @@ def _plain(cell: Any) -> float:
         return np.nan
 
 
-def _written(cells: pd.Series, markers: Sequence[Any], delimiter: str | None, decimal: str | None) -> pd.Series:
+def _written(
+    cells: pd.Series, markers: Sequence[Any], delimiter: str | None, decimal: str | None, usual: str | None
+) -> pd.Series:
     """Numbers in any spelling: with a decimal comma, marks between thousands, or Fortran's exponent."""
     values = pd.Series([_plain(cell) for cell in cells.tolist()], cells.index, float)
     rest = cells[values.isna()]
-    if decimal == "," or (decimal is None and any("," in cell for cell in rest if isinstance(cell, str))):
+    if (decimal or usual) == "," or (decimal is None and any("," in cell for cell in rest if isinstance(cell, str))):
         rest = cells[[not isinstance(cell, Real) for cell in cells.tolist()]]
     words = text(rest).str.replace(r"^[−–](?=[\d.,])", "-", regex=True).str.removeprefix("'")
     gaps = is_missing(words, markers)
     values[words.index[gaps]] = np.nan
     words = words[~gaps].str.replace(r"(?<=\d)[ '’](?=\d{3})", "", regex=True)
     if len(words):
-        mark = decimal or _decimal_mark(words, delimiter)
+        mark = decimal or _decimal_mark(words, delimiter, usual)
         thousands = "." if mark == "," else ","
         grouped = words.str.fullmatch(_GROUPED.format(thousands, mark))
         plain = words.mask(grouped, words[grouped].str.replace(thousands, "")).str.replace(mark, ".")
@@ -127,16 +129,23 @@ def _written(cells: pd.Series, markers: Sequence[Any], delimiter: str | None, de
 
 
 def numbers(
-    cells: pd.Series, markers: Sequence[Any] = (), delimiter: str | None = None, decimal: str | None = None
+    cells: pd.Series,
+    markers: Sequence[Any] = (),
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    usual: str | None = None,
 ) -> pd.Series:
-    """Cells as floats, NaN where missing. Any other text is an error, never a silent gap."""
+    """Cells as floats, NaN where missing. Any other text is an error, never a silent gap.
+
+    `decimal` is the mark that the study states, and `usual` the one that the table's other columns show.
+    """
     if cells.dtype.kind in "mM":
         raise InputError(f"column {cells.name!r} holds times, but numbers are needed there.")
     if cells.dtype.kind in "fiu":
         values = cells.astype(float)
     else:
         few, spread = distinct(cells.astype(object))
-        values = spread(_written(few, markers, delimiter, decimal)).rename(cells.name)
+        values = spread(_written(few, markers, delimiter, decimal, usual)).rename(cells.name)
     values = values.mask(marked(values, markers))
     refuse(cells, np.isinf(values), "is not finite. If it marks a gap, list it in `missing`.")
     return values

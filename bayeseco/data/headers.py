@@ -1,12 +1,14 @@
 """Columns found by the usual spellings of their headers."""
 
 import re
+from functools import lru_cache
 
 from bayeseco.data.selection import Selection
 from bayeseco.data.tables import folded, without_unit
 from bayeseco.errors import InputError
 
 
+@lru_cache(maxsize=2**15)
 def spelling(header: str) -> str:
     return re.sub(r"[\W_]+", " ", folded(without_unit(header))).strip()
 

@@ -1,14 +1,15 @@
 """Cells under headers, with what their format says about them. Each format's reader gives one of these."""
 
-import codecs
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
+from bs4.dammit import UnicodeDammit
 
 from bayeseco import limits
 from bayeseco.data.flags import Flags
@@ -26,14 +27,18 @@ def without_unit(header: str) -> str:
     return re.sub(_BRACKETS, "", header)
 
 
+def _finder(headers: Iterable[str]) -> Callable[[str], list[str]]:
+    exact, recased, bare = (defaultdict[str, list[str]](list) for _ in range(3))
+    for header in headers:
+        exact[header].append(header)
+        recased[folded(header)].append(header)
+        bare[folded(without_unit(header))].append(header)
+    return lambda name: exact.get(name.strip()) or recased.get(folded(name)) or bare.get(folded(name), [])
+
+
 def named(name: str, headers: Iterable[str]) -> list[str]:
     """The headers that `name` spells best. The unit in brackets after a header may be left out."""
-    headers = list(headers)
-    return (
-        [header for header in headers if header == name.strip()]
-        or [header for header in headers if folded(header) == folded(name)]
-        or [header for header in headers if folded(without_unit(header)) == folded(name)]
-    )
+    return _finder(headers)(name)
 
 
 @dataclass(frozen=True)
@@ -70,20 +75,28 @@ class Table:
     others: Mapping[str, Callable[[], pd.Series]] = field(default_factory=dict)  # columns made only when named
     value: str | None = None  # the column that was read, in a format that reads one at a time
 
-    @property
+    @cached_property
     def headers(self) -> list[str]:
         return [str(header).strip() for header in self.frame.columns]
 
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        return {header: i for i, header in enumerate(self.headers)}
+
+    @cached_property
+    def _named(self) -> Callable[[str], list[str]]:
+        return _finder(self.headers)
+
     def header(self, name: str) -> str:
         """A column's own header."""
-        found = named(name, self.headers) or named(name, self.aliases) or named(name, self.others)
+        found = self._named(name) or named(name, self.aliases) or named(name, self.others)
         if len(set(found)) > 1:
             raise InputError(f"{name!r} may be {' or '.join(map(repr, found))}. Give the whole header.")
         if len(found) > 1:
             raise InputError(f"{len(found)} columns are called {name!r}. Give each its own name.")
         if not found:
             raise InputError(unknown("column", name, [*self.headers, *self.others]))
-        return found[0] if found[0] in self.headers else self.aliases.get(found[0], found[0])
+        return found[0] if found[0] in self.positions else self.aliases.get(found[0], found[0])
 
     def unit(self, name: str) -> str | None:
         """A column's unit as the file declares it, or else what is in brackets after its name."""
@@ -92,28 +105,23 @@ class Table:
         return self.units.get(header, (brackets and (brackets[1] or brackets[2])) or "").strip() or None
 
     def __getitem__(self, name: str) -> pd.Series:
-        header, headers = self.header(name), self.headers
-        return (self.frame.iloc[:, headers.index(header)] if header in headers else self.others[header]()).rename(name)
+        position = self.positions.get(header := self.header(name))
+        return (self.others[header]() if position is None else self.frame.iloc[:, position]).rename(name)
 
 
 def decode(content: bytes) -> str:
-    """Text in whichever encoding an editor or a spreadsheet saved it."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in content[:2]:
-        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252", "latin-1"]
-    for encoding in encodings:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.rstrip("\x1a")
-        if (before := text[: text.index("\0")]).count("\n") and re.sub(r"\s", "", before[:1000]).isprintable():
-            raise InputError(f"line {before.count('\n') + 1} holds a NUL byte, as text does not. Is the file damaged?")
-    raise InputError("it is neither text nor a spreadsheet nor NetCDF.")
+    """Text in UTF-8, in UTF-16 with its byte-order mark, or in Windows-1252 or Latin-1.
+
+    The library takes the first of these that fits. One that guesses from the letters misreads µ in short files.
+    """
+    text = UnicodeDammit(content, user_encodings=["utf-8", "windows-1252", "latin-1"]).unicode_markup or ""
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"it is neither text nor a spreadsheet nor NetCDF: line {line} holds a NUL byte. "
+            "If it is text and is not damaged, save it as UTF-8."
+        )
+    return text.rstrip("\x1a")
 
 
 def from_columns(columns: Any) -> Table:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from bayeseco.data import flags as schemes
-from bayeseco.data.flags import Flags
+from bayeseco.data.flags import Flags, together
 from bayeseco.data.formats.delimited import refuse_cut, sniff, split, under
 from bayeseco.data.formats.request import Request
 from bayeseco.data.tables import Layout, Table, folded, named
@@ -14,9 +14,9 @@ from bayeseco.errors import InputError
 
 _SCHEMES = {
     "": schemes.ODV, "ODV": schemes.ODV, "SEADATANET": schemes.SEADATANET, "ARGO": schemes.ARGO,
-    "OCEANSITES": schemes.ARGO, "GTSPP": schemes.IGOSS, "IGOSS": schemes.IGOSS, "IODE": schemes.IODE,
-    "WOCEBOTTLE": schemes.WOCE, "WOCESAMPLE": schemes.WOCE, "WOCECTD": schemes.WOCE, "WOD": schemes.WOD,
-    "WODSTATION": schemes.WOD, "PANGAEA": schemes.PANGAEA,
+    "OCEANSITES": schemes.OCEANSITES, "GTSPP": schemes.IGOSS, "IGOSS": schemes.IGOSS, "IODE": schemes.IODE,
+    "WOCEBOTTLE": schemes.WOCE_BOTTLE, "WOCESAMPLE": schemes.WOCE, "WOCECTD": schemes.WOCE, "WOD": schemes.WOD,
+    "WODSTATION": schemes.WOD, "PANGAEA": schemes.PANGAEA, "QARTOD": schemes.QARTOD,
 }  # fmt: skip
 _DEPTHS = (r"(depth|depbelow|adepzz01|deph).*\[m(et\w+)?\]|depth", r"(pres|ctdprs).*\[d\w+\]")
 
@@ -34,12 +34,14 @@ def recognises(head: list[str]) -> bool:
 
 def _flags(headers: list[str]) -> tuple[list[str], dict[str, Flags]]:
     """Headers in which each column of flags names its variable, and the flags by variable."""
-    renamed, flags, before = list(headers), {}, ""
+    flags: dict[str, Flags] = {}
+    renamed, before = list(headers), ""
     for i, header in enumerate(headers):
         if match := re.fullmatch(r"Q[FV](?::([^:]*)(?::(.+))?)?", header, re.IGNORECASE):
             variable = before if match[2] is None else next(iter(named(match[2], headers)), match[2].upper())
             renamed[i] = header if match[2] else f"{header}:{variable}"
-            flags[variable] = Flags(_SCHEMES.get((match[1] or "").upper(), schemes.UNKNOWN), renamed[i])
+            own = Flags(_SCHEMES.get((match[1] or "").upper(), schemes.UNKNOWN), renamed[i])
+            flags[variable] = together(flags.get(variable), own) or own
         elif not re.fullmatch(r"STANDARD_DEV(:.*)?|INFOS(:.*)?", header):
             before = header
     return renamed, flags
