@@ -21,6 +21,9 @@ class Time(Keys):
     """Such as `"Pacific/Honolulu"` or `"-10:00"`. Times are universal unless they or this say otherwise."""
     span: Literal["instant", "day", "month"] | None = None
     """What each row stands for, if its spelling does not show it."""
+    stamp: Literal["start", "middle", "end"] | None = None
+    """For means whose intervals the file does not give: where in its interval each time lies. The intervals are as
+    long as `span`, or else as the usual time between rows."""
     calendar: Literal["standard", "360_day"] = "standard"
     """A model's year of 360 days is stretched over the real one."""
     year: str | None = None

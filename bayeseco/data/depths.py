@@ -87,6 +87,8 @@ def _lies_far_below(rows: Selection, depth: str, pressure: str) -> bool:
 
 
 def read_depths(rows: Selection, spec: Depth | None) -> Depths | None:
+    if doubt := rows.table.layout.doubts.get("depth"):
+        raise InputError(doubt)
     name = (spec.column if spec is not None and not spec.is_span else None) or depth_column(rows)
     return None if name is None else _read(rows, name, None if spec is None else spec.unit)
 

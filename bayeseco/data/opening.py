@@ -44,7 +44,8 @@ def _only_column(table: Table) -> str:
 def open_source(source: Source, locate: Callable[[str], Path], forcing: str | None = None) -> Opened:
     if source.characters is not None and source.map is None:
         raise InputError("`characters` goes with `map`.")
-    table = _table(source, locate, Request(source.column, source.sheet, forcing, source.where))
+    request = Request(source.column, source.sheet, forcing, source.where, source.time, source.depth)
+    table = _table(source, locate, request)
     if source.time is not None and source.time.file is not None:
         if source.time.unit is None:
             raise InputError('time.unit is needed with time.file, as in unit = "month".')

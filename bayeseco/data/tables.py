@@ -52,6 +52,9 @@ class Layout:
     longitude: str | None = None
     zone: str | None = None  # assumed for local times
     instants: bool = False  # midnight is midnight, not a date alone
+    span: str | None = None  # the column of the days that each row stands for; `time` then holds their middles
+    repeats: bool = False  # a climatology: the times are put in 2001, and stand for any year
+    doubts: Mapping[str, str] = field(default_factory=dict)  # why "time" or "depth" cannot be read without more keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +77,7 @@ class Table:
     aliases: Mapping[str, str] = field(default_factory=dict)
     others: Mapping[str, Callable[[], pd.Series]] = field(default_factory=dict)  # columns made only when named
     value: str | None = None  # the column that was read, in a format that reads one at a time
+    applied: tuple[str, ...] = ()  # the keys of `where` that the reader has applied already
 
     @cached_property
     def headers(self) -> list[str]:

@@ -12,6 +12,7 @@ from bayeseco.data.calendars import is_counted, through_year
 from bayeseco.data.cells import present, refuse, text
 from bayeseco.data.dates import Dates, at_midnight, dates, states_zone, time_of_day, universal
 from bayeseco.data.headers import headers_like, one_header, spelling
+from bayeseco.data.intervals import from_stamps
 from bayeseco.data.selection import Selection
 from bayeseco.errors import InputError
 from bayeseco.units import DAYS_PER_YEAR, conversion
@@ -93,6 +94,7 @@ def _finished(rows: Selection, found: Dates, headers: list[str], spec: Time, raw
     """Add any column of clock times to dates that have none, apply the zone, and find what each row stands for."""
     times, timed, name = found.time, found.timed, headers[-1]
     span = spec.span or ("month" if found.monthly else "instant" if rows.table.layout.instants else None)
+    layout, span = rows.table.layout, "instant" if spec.stamp else span
     untimed, assumed = pd.Series(not timed.any(), times.index), None
     if span not in ("day", "month"):
         if (spec.clock or at_midnight(times)) and (clock := _clock(rows, name, spec)):
@@ -112,7 +114,11 @@ def _finished(rows: Selection, found: Dates, headers: list[str], spec: Time, raw
         times, days = times.dt.normalize() + _DAY / 2, 1.0
     elif span is None:
         times = times.mask(untimed, times + _DAY / 2)
-    if repeats:
+    if spec.stamp:
+        times, days = from_stamps(times, spec.stamp, spec.span)
+    elif layout.span and spec.span is None and rows.table.header(headers[0]) == layout.time:
+        days = rows[layout.span]
+    if repeats or layout.repeats:
         return Times((times - _ANY_YEAR) / _DAY, "season", days, tuple(headers), None, assumed)
     return Times(times, "dates", days, tuple(headers), written, assumed)
 
@@ -186,6 +192,10 @@ def in_days(counts: Any, spec: Time) -> Any:
 def find_times(rows: Selection, spec: Time | None, raw: bool = False) -> Times | None:
     """The rows' times, if they have any. `raw` leaves local times as they are, unless their offset is stated."""
     spec = spec or Time()
+    if doubt := rows.table.layout.doubts.get("time"):
+        raise InputError(doubt)
+    if spec.stamp and (spec.calendar == "360_day" or (spec.unit is not None and not is_counted(spec.unit))):
+        raise InputError("`time.stamp` needs dates of the standard calendar.")
     if spec.year or spec.month or spec.day:
         return _from_parts(rows, spec, raw, spec.year, spec.month, spec.day)
     name = spec.column or rows.table.layout.time or _date_column(rows, spec)

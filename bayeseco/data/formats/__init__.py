@@ -57,6 +57,10 @@ def is_netcdf(content: bytes | Path) -> bool:
 
 
 def read_table(path: Path, request: Request | None = None) -> Table:
+    if path.is_dir():
+        from bayeseco.data.formats import netcdf_folder
+
+        return netcdf_folder.read(path, request or Request())
     content, request = content_of(path), request or Request()
     if isinstance(content, Path) or is_netcdf(content):
         from bayeseco.data.formats import netcdf
