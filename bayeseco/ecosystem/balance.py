@@ -65,6 +65,8 @@ def check_balance(
     expressions += [transfer.share for transfer in transfers]
     contents = {c for p in processes for pool in (*p.takes, *p.gives) for c in pool.contains.values()}
     expressions += [content for content in contents if isinstance(content, Variable)]
+    if not expressions:
+        return
     with np.errstate(all="ignore"):
         values = evaluate(expressions, _trial_states(tracers, parameters, forcing), _STATES)
     results = dict(zip(expressions, values, strict=True))

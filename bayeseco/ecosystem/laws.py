@@ -9,11 +9,11 @@ from collections.abc import Callable
 import pytensor.tensor as pt
 
 from bayeseco.ecosystem import cell
-from bayeseco.ecosystem.symbols import Expression
+from bayeseco.ecosystem.symbols import Expression, Tracer
 
 __all__ = [
-    "damping", "followable", "light_at_centre", "monod", "over_day", "ramp", "ratio", "relax", "saturation_per_unit",
-    "season", "smooth_max", "smooth_min", "smooth_step",
+    "damping", "followable", "light_at_centre", "monod", "over_day", "per_carrier", "ramp", "ratio", "relax",
+    "saturation_per_unit", "season", "smooth_max", "smooth_min", "smooth_step",
 ]  # fmt: skip
 
 EMPTY = 1e-30
@@ -22,6 +22,14 @@ EMPTY = 1e-30
 def ratio(numerator: Expression, denominator: Expression) -> Expression:
     """A quotient that stays finite when the denominator, which is never negative, is zero."""
     return numerator / (denominator + EMPTY)
+
+
+def per_carrier(tracer: Tracer) -> Expression:
+    """The amount of a tracer in one unit of the tracer that it `follows`, which is its `default` in empty water.
+
+    It stops at 50 times the default, or a trace of chlorophyll in water without algae would multiply as they arrive.
+    """
+    return pt.minimum(ratio(tracer + EMPTY * tracer.default, tracer.follows), 50 * tracer.default)
 
 
 def monod(nutrient: Expression, half_saturation: Expression) -> Expression:

@@ -21,10 +21,16 @@ class Declared(Protocol):
     def estimable(self) -> tuple[str, ...]: ...
 
 
+def _initial(tracer: Tracer) -> str:
+    if tracer.follows is not None:
+        return f"follows {tracer.follows.name}"
+    return f"{tracer.initial:g}" if tracer.default is None else "derived"
+
+
 def listing(model: Declared) -> dict[str, pd.DataFrame]:
     """By title. A parameter is `suggested` to be free, or freed by `all`, or only if it is `named`."""
     freed = dict.fromkeys(model.estimable, "all") | dict.fromkeys(model.free, "suggested")
-    tracers = [[n, t.unit, f"{t.initial:g}", t.description] for n, t in model.tracers.items()]
+    tracers = [[n, t.unit, _initial(t), t.description] for n, t in model.tracers.items()]
     outputs = [[n, output.unit, output.description] for n, output in model.outputs.items()]
     forcing = [
         [n, f.unit, "" if f.default is None else f"{f.default:g}", f.description] for n, f in model.forcing.items()

@@ -1,23 +1,23 @@
 """An ecosystem: tracers, and the one list of processes from which everything else is derived."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pytensor.graph import Constant
 from pytensor.graph.traversal import graph_inputs
 
 from bayeseco.ecosystem import cell
-from bayeseco.ecosystem.balance import check_balance
+from bayeseco.ecosystem.checks import check, measures, require_distinct, symbols_used
 from bayeseco.ecosystem.constraints import Constraint
-from bayeseco.ecosystem.graphs import evaluate, total
+from bayeseco.ecosystem.defaults import default_values, with_followers
+from bayeseco.ecosystem.graphs import evaluate, substitute, total
 from bayeseco.ecosystem.listing import as_html, listing
 from bayeseco.ecosystem.processes import Output, Process, Transfer, gathered, presence, scalar
 from bayeseco.ecosystem.symbols import Expression, Forcing, Parameter, Tracer
 from bayeseco.errors import InputError, require_known, within
-from bayeseco.units import quantity
+from bayeseco.units import conversion, quantity
 
 COORDINATES = ("time", "depth", "thickness", "chain", "draw", "quantile")
 """Names that results use for themselves."""
@@ -60,26 +60,80 @@ class Ecosystem:
         source: str = "",
     ) -> None:
         self.name, self.description, self.source, self.step = name, description, source, step
-        self.tracers = {tracer.name: tracer for tracer in tracers}
-        self.processes = tuple(processes)
-        self.outputs = {output.name: output for output in outputs}
-        self.transfers = tuple(transfers)
-        self.constraints = tuple(constraints)
         self.presets = dict(presets or {})
+        self.tracers: dict[str, Tracer] = {}
+        self.processes: tuple[Process, ...] = ()
+        self.outputs: dict[str, Output] = {}
+        self.transfers: tuple[Transfer, ...] = ()
+        self.constraints: tuple[Constraint, ...] = ()
+        self.parameters: dict[str, Parameter] = {}
+        self.forcing: dict[str, Forcing] = {}
+        self.at_bed: dict[Tracer, str | Tracer] = {}  # what becomes of each moving tracer there
         self.scaled: dict[Forcing, Parameter] = {}  # the forcings that a study multiplies by a parameter
         with within(f"model {name!r}"):
-            self.speeds = {tracer: scalar(tracer.speed) for tracer in tracers if tracer.speed is not None}
-            symbols = self._symbols()
-            parameters = [symbol for symbol in symbols if isinstance(symbol, Parameter)]
-            forcing = [symbol for symbol in symbols if isinstance(symbol, Forcing)]
-            _require_distinct([*(t.name for t in tracers), *(output.name for output in outputs), *COORDINATES])
-            _require_distinct([*(parameter.name for parameter in parameters), "chain", "draw"])
-            _require_distinct(field.name for field in forcing)
-            _require_distinct(process.name for process in processes)
-            self.parameters = {parameter.name: parameter for parameter in parameters}
-            self.forcing = {field.name: field for field in forcing}
+            self._add(tracers, processes, outputs, transfers, constraints, ())
             self.free = self.estimable if free is None else tuple(free)
-            self._check()
+            check(self, self.processes)
+
+    def extended(
+        self,
+        tracers: Sequence[Tracer] = (),
+        processes: Sequence[Process] = (),
+        outputs: Sequence[Output] = (),
+        *,
+        transfers: Sequence[Transfer] = (),
+        constraints: Sequence[Constraint] = (),
+        free: Sequence[str] = (),
+        parameters: Sequence[Parameter] = (),
+        forcing: Sequence[Forcing] = (),
+        scaled: Mapping[Forcing, Parameter] | None = None,
+        settling: Mapping[Tracer, Tracer] | None = None,
+        name: str | None = None,
+    ) -> "Ecosystem":
+        """A new model that has these too, and is checked as any other is. This one stays as it is.
+
+        A process made by `also` from one of the model's replaces it. `free` adds to the suggested set. `parameters`
+        and `forcing` are for those that no expression uses, and `scaled` multiplies a forcing by a parameter.
+        `settling` gives, for tracers that sink, the pool of the bed that receives them.
+        """
+        model = copy(self)
+        model.name, model.free = name or self.name, tuple(dict.fromkeys([*self.free, *free]))
+        model.scaled, model.at_bed = self.scaled | dict(scaled or {}), self.at_bed | dict(settling or {})
+        with within(f"model {model.name!r}"):
+            symbols = [*parameters, *forcing, *model.scaled, *model.scaled.values()]
+            model._add(tracers, processes, outputs, transfers, constraints, symbols)
+            check(model, [process for process in model.processes if process not in self.processes])
+        return model
+
+    def _add(
+        self,
+        tracers: Sequence[Tracer],
+        processes: Sequence[Process],
+        outputs: Sequence[Output],
+        transfers: Sequence[Transfer],
+        constraints: Sequence[Constraint],
+        symbols: Sequence[Parameter | Forcing],
+    ) -> None:
+        """Every table is made anew, since an extended model starts by sharing those of the original."""
+        require_distinct([*self.quantities, *(t.name for t in tracers), *(o.name for o in outputs), *COORDINATES])
+        require_distinct(process.name for process in processes)
+        self.tracers = self.tracers | {tracer.name: tracer for tracer in tracers}
+        self.outputs = self.outputs | {output.name: output for output in outputs}
+        self.transfers, self.constraints = (*self.transfers, *transfers), (*self.constraints, *constraints)
+        self.defaults = default_values(self.tracers.values())
+        by_flow = {process.flow: process for process in (*self.processes, *processes)}
+        self.processes = with_followers(by_flow.values(), self.tracers.values())
+        self.speeds = {tracer: scalar(tracer.speed) for tracer in self.tracers.values() if tracer.speed is not None}
+        self.at_bed = {tracer: tracer.at_bed for tracer in self.speeds} | self.at_bed
+        found = {*symbols_used(self), *self.parameters.values(), *self.forcing.values(), *symbols}
+        ordered = sorted(found, key=lambda symbol: symbol.serial)
+        parameters = [symbol for symbol in ordered if isinstance(symbol, Parameter)]
+        forcing = [symbol for symbol in ordered if isinstance(symbol, Forcing)]
+        require_distinct([*(parameter.name for parameter in parameters), "chain", "draw"], "model.parameters[name]")
+        require_distinct((field.name for field in forcing), "model.forcing_for(...)")
+        require_distinct(process.name for process in self.processes)
+        self.parameters = {parameter.name: parameter for parameter in parameters}
+        self.forcing = {field.name: field for field in forcing}
 
     def __repr__(self) -> str:
         return f"Ecosystem({self.name!r}: {len(self.tracers)} tracers, {len(self.processes)} processes)"
@@ -98,13 +152,33 @@ class Ecosystem:
         """Everything that a run can record."""
         return {**self.tracers, **self.outputs}
 
+    def process(self, name: str) -> Process:
+        """One of the processes, by name."""
+        by_name = {process.name: process for process in self.processes}
+        require_known("process", [name], by_name)
+        return by_name[name]
+
+    def forcing_for(self, wanted: Forcing) -> Expression:
+        """For an extension: the model's own forcing of that name, converted to that unit, or else `wanted` itself."""
+        own = self.forcing.get(wanted.name, wanted)
+        if own.unit == wanted.unit:
+            return own
+        with within(f"forcing {wanted.name!r} of {self.name!r}"):
+            zero, one = conversion(own.unit, wanted.unit)(np.array([0.0, 1.0]))
+        return zero + (one - zero) * own
+
+    def followers(self, name: str) -> list[str]:
+        """The names of the tracers that follow this one."""
+        return [tracer.name for tracer in self.tracers.values() if tracer.follows is self.tracers[name]]
+
     def parts(self) -> dict[str, list[Expression]]:
         """Every declared expression, under the name by which a message should refer to it."""
         return (
             {f"process {p.name!r}": [p.rate, *p.takes.values(), *p.gives.values()] for p in self.processes}
             | {f"transfer {transfer.name!r}": [transfer.share] for transfer in self.transfers}
             | {f"the speed of {tracer.name!r}": [speed] for tracer, speed in self.speeds.items()}
-            | {f"tracer {name!r}": _measures(tracer) for name, tracer in self.tracers.items()}
+            | {f"tracer {name!r}": measures(tracer) for name, tracer in self.tracers.items()}
+            | {f"the default of {tracer.name!r}": [value] for tracer, value in self.defaults.items()}
             | {f"output {name!r}": [output.expression] for name, output in self.outputs.items()}
         )
 
@@ -115,43 +189,6 @@ class Ecosystem:
 
     def uses(self, symbol: Expression) -> bool:
         return symbol in set(graph_inputs([expression for part in self.parts().values() for expression in part]))
-
-    def _symbols(self) -> list[Any]:
-        known = {*self.tracers.values(), *cell.SURROUNDINGS, cell.step}
-        flows = {process.flow for process in self.processes}
-        found = set()
-        for part, expressions in self.parts().items():
-            for symbol in graph_inputs(expressions):
-                if isinstance(symbol, Parameter | Forcing):
-                    found.add(symbol)
-                elif symbol in flows and not part.startswith("output"):
-                    raise InputError(f"{part} uses the flow of {symbol.description!r}. Only outputs may; use its rate.")
-                elif not (symbol in known or symbol in flows or isinstance(symbol, Constant)):
-                    raise InputError(f"{part} uses {symbol}, which is not among the model's tracers or processes.")
-        return sorted(found, key=lambda symbol: symbol.serial)
-
-    def _check(self) -> None:
-        pools = [pool for process in self.processes for pool in (*process.takes, *process.gives)]
-        pools += [pool for transfer in self.transfers for pool in (transfer.source, transfer.target)]
-        for pool in (*pools, *(tracer.at_bed for tracer in self.speeds)):
-            if isinstance(pool, Tracer) and self.tracers.get(pool.name) is not pool:
-                raise InputError(f"{pool.name!r} is taken or given, but is not among the model's tracers.")
-        for name, tracer in self.tracers.items():
-            if not all(isinstance(symbol, Parameter | Constant) for symbol in graph_inputs(_measures(tracer))):
-                raise InputError(f"the `contains` and `thickness` of {name!r} may depend on parameters alone.")
-        for tracer in self.speeds:
-            if tracer.place != "water":
-                raise InputError(f"{tracer.name!r} is a {tracer.place} pool, so it cannot have a speed.")
-        constrained = [parameter.name for constraint in self.constraints for parameter in constraint.parameters]
-        require_known("parameter", [*self.free, *constrained], self.parameters)
-        if len(set(constrained)) < len(constrained):
-            raise InputError("a parameter may take part in one constraint only.")
-        quantity(self.step, "d")
-        for preset in ({}, *self.presets.values()):
-            self.values(preset)
-        check_balance(
-            self.processes, self.transfers, self.tracers.values(), self.parameters.values(), self.forcing.values()
-        )
 
     def values(self, changes: Mapping[str, float | str] | None = None) -> dict[str, float]:
         """Every parameter's value, with `changes` converted to the declared units and checked."""
@@ -176,14 +213,17 @@ class Ecosystem:
         """Each tracer's sources minus sinks per day, unlimited and without transport, from the surface layer down.
 
         That of a surface or bed pool is one number. Forcing is given by name in the model's own units, with
-        `day_of_year` (or `day`) if the model uses it. Without `daylight`, the light is that of the instant.
+        `day_of_year` (or `day`) if the model uses it. Without `daylight`, the light is that of the instant. A tracer
+        that has a `default` may be left out of the state, and is then left out of the result.
         """
         require_known("tracer", state, self.tracers)
         require_known("forcing", forcing, [*self.forcing, "day", "day_of_year", "daylight"])
         given: dict[Any, Any] = {tracer: state.get(name) for name, tracer in self.tracers.items()}
         given |= {field: forcing.get(name, field.default) for name, field in self.forcing.items()}
         given |= {cell.day: forcing.get("day_of_year", forcing.get("day")), cell.daylight: forcing.get("daylight", 1)}
-        changes = [self._change(tracer) for tracer in self.tracers.values()]
+        derived = {tracer: value for tracer, value in self.defaults.items() if tracer.name not in state}
+        wanted = [tracer for tracer in self.tracers.values() if tracer not in derived]
+        changes = substitute([self._change(tracer) for tracer in wanted], derived)
         if missing := [symbol.name for symbol in graph_inputs(changes) if symbol in given and given[symbol] is None]:
             raise InputError(f"`tendencies` also needs {', '.join(sorted(missing))}.")
         given = {symbol: value for symbol, value in given.items() if value is not None}
@@ -194,7 +234,7 @@ class Ecosystem:
         given |= cell.geometry(np.broadcast_to(np.asarray(dz, float), layers)) | {cell.step: 0.0}
         given |= {self.parameters[name]: value for name, value in self.values(parameters).items()}
         where: dict[str, Any] = {"water": slice(None), "surface": 0, "bed": -1}
-        profiles = zip(self.tracers.values(), evaluate(changes, given, layers), strict=True)
+        profiles = zip(wanted, evaluate(changes, given, layers), strict=True)
         return {tracer.name: profile[where[tracer.place]] for tracer, profile in profiles}
 
     def _change(self, tracer: Tracer) -> Expression:
@@ -205,14 +245,3 @@ class Ecosystem:
 
     def touching(self, tracer: Tracer) -> list[Process]:
         return [process for process in self.processes if tracer in process.takes or tracer in process.gives]
-
-
-def _measures(tracer: Tracer) -> list[Expression]:
-    """What turns a tracer into amounts of its elements."""
-    return [scalar(measure) for measure in (*tracer.contains.values(), tracer.thickness) if measure is not None]
-
-
-def _require_distinct(names: Iterable[str]) -> None:
-    for name, uses in Counter(names).items():
-        if uses > 1:
-            raise InputError(f"the name {name!r} is used twice, or is reserved.")

@@ -1,6 +1,7 @@
 """What moves matter between pools, and what is computed from it."""
 
 from collections.abc import Iterable, Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -45,6 +46,13 @@ def gathered(gain: Expression) -> Expression:
     return cell.is_bottom * (gain + cell.above(gain * cell.thickness) / cell.thickness)
 
 
+def _amounts(given: Mapping[Any, Expression]) -> dict[Any, Expression]:
+    for pool in given:
+        if not isinstance(pool, Pool):
+            raise InputError(f"{pool!r} is neither a Tracer nor an Outside pool.")
+    return {pool: scalar(amount) for pool, amount in given.items()}
+
+
 class Process:
     """A rate, per m³ and day, with the amount of each pool that one unit of it takes and gives.
 
@@ -68,19 +76,36 @@ class Process:
         self.name = name
         self.reversible, self.to_bed, self.transport = reversible, to_bed, transport
         with within(f"process {name!r}"):
-            for pool in (*takes, *gives):
-                if not isinstance(pool, Pool):
-                    raise InputError(f"{pool!r} is neither a Tracer nor an Outside pool.")
+            self.takes, self.gives = _amounts(takes), _amounts(gives)
             if to_bed and (reversible or any(isinstance(pool, Tracer) and pool.place == "surface" for pool in gives)):
                 raise InputError("with `to_bed` it can neither be `reversible` nor give to a surface pool.")
-            self.takes = {pool: scalar(amount) for pool, amount in takes.items()}
-            self.gives = {pool: scalar(amount) for pool, amount in gives.items()}
             self.rate = scalar(rate) * presence([*takes] if to_bed else [*takes, *gives])
         self.flow = Symbol("flow", description=name)
 
     def __repr__(self) -> str:
         takes, gives = (" + ".join(pool.name for pool in side) for side in (self.takes, self.gives))
         return f"Process({self.name!r}: {takes} -> {gives})"
+
+    def also(
+        self, takes: Mapping[Any, Expression] | None = None, gives: Mapping[Any, Expression] | None = None
+    ) -> "Process":
+        """The same process, which also takes and gives these amounts. In `Ecosystem.extended` it replaces this one.
+
+        Like any pool that it takes from, an added one slows the whole process as it runs out.
+        """
+        other = copy(self)
+        with within(f"process {self.name!r}"):
+            other.takes, other.gives = dict(self.takes), dict(self.gives)
+            for amounts, more in ((other.takes, takes), (other.gives, gives)):
+                for pool, amount in _amounts(more or {}).items():
+                    amounts[pool] = amounts[pool] + amount if pool in amounts else amount
+            if self._places() != other._places():
+                raise InputError("a surface or bed pool would confine it to one layer. Declare a new process.")
+        return other
+
+    def _places(self) -> set[str]:
+        pools = [*self.takes] if self.to_bed else [*self.takes, *self.gives]
+        return {pool.place for pool in pools if isinstance(pool, Tracer)} - {"water"}
 
     def net(self, pool: Pool) -> Expression:
         """What this process gives to `pool` less what it takes, per m³ and day, as applied."""

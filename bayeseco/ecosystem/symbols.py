@@ -83,6 +83,11 @@ class Tracer(Symbol):
     a tracer of the bed, less the share that is `buried`. A tracer whose `place` is "surface" or "bed" neither mixes nor
     moves. It is an amount per m² or, given a `thickness` in metres, a concentration in a layer of its own. `bottom` is
     the condition that holds unless a study gives another: "zero_gradient", "closed", "initial" or a value.
+
+    `default` is an expression of the forcing and of other tracers. It takes the place of `initial`, and stands in for
+    the tracer when `tendencies` is not given it. A tracer that `follows` another is part of it, as chlorophyll is part
+    of phytoplankton: it sinks with that carrier, shares its bottom condition, and is taken and given with it by every
+    process that does not name it. Its `default` is then its amount in one unit of the carrier.
     """
 
     def __init__(
@@ -99,6 +104,8 @@ class Tracer(Symbol):
         place: Literal["water", "surface", "bed"] = "water",
         thickness: Expression | None = None,
         bottom: str | float = "zero_gradient",
+        default: Expression | None = None,
+        follows: "Tracer | None" = None,
     ) -> None:
         super().__init__(name, unit, description)
         self.contains = dict(contains or {})
@@ -109,7 +116,20 @@ class Tracer(Symbol):
         self.place = place
         self.thickness = thickness
         self.bottom = bottom
+        self.default = default
+        self.follows = follows
         with within(f"tracer {name!r}"):
+            if follows is not None:
+                if not isinstance(follows, Tracer) or follows.default is not None or follows.place != "water":
+                    raise InputError("it can follow only a Tracer in the water that has no `default` of its own.")
+                if default is None:
+                    raise InputError(f"give `default`, its amount in one unit of {follows.name!r}.")
+                if contains or speed is not None or (at_bed, place, bottom) != ("leaves", "water", "zero_gradient"):
+                    raise InputError(
+                        "one that follows another takes no `contains`, `speed`, `at_bed`, `place` or `bottom`."
+                    )
+                self.speed, self.bottom = follows.speed, follows.bottom
+                self.at_bed = "stays" if follows.at_bed == "stays" else "leaves"
             require_known("place", [place], ["water", "surface", "bed"])
             if isinstance(bottom, str):
                 require_known("bottom condition", [bottom], ["zero_gradient", "closed", "initial"])
@@ -119,12 +139,15 @@ class Tracer(Symbol):
                 raise InputError("only a surface or bed pool can have a `thickness` of its own.")
             if not (isinstance(buried, int | float) and 0 <= buried <= 1) or (buried and isinstance(at_bed, str)):
                 raise InputError("`buried` is a number from 0 to 1, for what settles into a bed tracer.")
-            if isinstance(at_bed, str):
-                require_known("fate at the bed", [at_bed], ["leaves", "stays"])
-            elif at_bed.place != "bed" or at_bed.contains != self.contains or at_bed.thickness is not None:
-                raise InputError(
-                    f"it can settle only into a bed tracer per m² of the same contents, and {at_bed.name!r} is not."
-                )
+            self.check_fate(at_bed)
+
+    def check_fate(self, at_bed: "str | Tracer") -> None:
+        if isinstance(at_bed, str):
+            require_known("fate at the bed", [at_bed], ["leaves", "stays"])
+        elif at_bed.place != "bed" or at_bed.contains != self.contains or at_bed.thickness is not None:
+            raise InputError(
+                f"it can settle only into a bed tracer per m² of the same contents, and {at_bed.name!r} is not."
+            )
 
 
 class Forcing(Symbol):

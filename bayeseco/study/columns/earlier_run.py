@@ -58,16 +58,17 @@ def read_final_state(
         thickness = state["thickness"].to_numpy()
         if thickness.sum() < grid.depth - 1e-6:
             raise InputError(f"that run ends at {thickness.sum():g} m, but this column at {grid.depth:g} m.")
-        if lacking := [name for name in model.tracers if name not in state]:
-            if len(lacking) == len(model.tracers):
-                raise InputError(f"that run has none of the tracers of {model.name!r}.")
+        stored = [name for name in model.tracers if name in state]
+        if all(model.tracers[name].follows is not None for name in stored):
+            raise InputError(f"that run has none of the tracers of {model.name!r}.")
+        if lacking := [name for name in model.tracers if name not in stored]:
             inputs.note(f"that run has no {', '.join(lacking)}.")
         if not clock.repeats and state["time"].dtype.kind == "M":
             ended = pd.Timestamp(state["time"].item())
             if ended != (starts := clock.dates(np.array([-clock.spin_up_days]))[0]):
                 inputs.note(f"that run ended as {ended:%Y-%m-%d} began, but this one starts on {starts:%Y-%m-%d}.")
         profiles = {}
-        for name in model.tracers.keys() - lacking:
+        for name in stored:
             tracer = model.tracers[name]
             with within(name):
                 values = conversion(state[name].attrs.get("units", tracer.unit), tracer.unit)(state[name].to_numpy())

@@ -7,12 +7,15 @@ import numpy as np
 from bayeseco.column.clock import Clock
 from bayeseco.column.fields import USUAL_GAP, require_reach
 from bayeseco.column.grid import Grid
+from bayeseco.ecosystem import cell
+from bayeseco.ecosystem.graphs import evaluate
 from bayeseco.ecosystem.model import Ecosystem
-from bayeseco.ecosystem.symbols import Tracer
+from bayeseco.ecosystem.processes import scalar
+from bayeseco.ecosystem.symbols import Symbol, Tracer
 from bayeseco.errors import InputError
 from bayeseco.study.columns.ensemble import Track, along
 from bayeseco.study.columns.fields import read_field
-from bayeseco.study.columns.forcing import Forcings
+from bayeseco.study.columns.forcing import LIGHT, Forcings
 from bayeseco.study.inputs import Inputs
 from bayeseco.study.schema import InitialKeys, StudyKeys
 from bayeseco.units import DAYS_PER_YEAR, split_quantity
@@ -46,15 +49,55 @@ def read_profile(
 def read_initial(
     keys: StudyKeys, model: Ecosystem, forcings: Forcings, earlier: Mapping[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
-    """Each tracer at the layers' centres and, last, at the bottom face. `earlier` is the end of an earlier run."""
+    """Each tracer at the layers' centres and, last, at the bottom face. `earlier` is the end of an earlier run.
+
+    Those that are left to their `default` need the forcing, and `with_defaults` adds them.
+    """
     grid, clock, inputs = forcings.grid, forcings.clock, forcings.inputs
     profiles = {name: profile for name, profile in earlier.items() if name not in keys.initial}
     for name, tracer in model.tracers.items():
-        if name not in profiles:
+        if tracer.follows is not None and (tracer.follows.name in keys.initial or tracer.follows.name not in earlier):
+            profiles.pop(name, None)  # it belonged to another profile of its carrier
+        if name in keys.initial or (name not in profiles and tracer.default is None):
             source = keys.initial.get(name, InitialKeys(value=tracer.initial))
             with inputs.reading(f"initial.{name}", source):
                 profiles[name] = read_profile(source, tracer, grid, clock, inputs, forcings.track)
     return profiles
+
+
+def default_profile(
+    tracer: Tracer,
+    model: Ecosystem,
+    start: Mapping[str, np.ndarray],
+    fields: Mapping[Symbol, np.ndarray],
+    clock: Clock,
+) -> np.ndarray:
+    """A tracer's `default` as the run starts, at the layers' centres and, last, at the bottom face.
+
+    The light is the mean of the first day, since a run starts at midnight. The parameters are the model's own.
+    """
+    day = clock.schedule[: clock.steps_per_day]
+    given = {
+        symbol: rows[day].mean(axis=0) if symbol.name in LIGHT else rows[day[0]] for symbol, rows in fields.items()
+    }
+    given |= {model.tracers[name]: in_layers(profile, model.tracers[name]) for name, profile in start.items()}
+    given |= {parameter: np.array(parameter.value) for parameter in model.parameters.values()}
+    [values] = evaluate([scalar(tracer.default)], given | {cell.step: 0.0}, len(given[cell.thickness]))
+    if not (np.isfinite(values) & (values >= 0)).all():
+        raise InputError(f"the `default` of {tracer.name!r} is negative or not a number as the run starts.")
+    return np.append(values, values[-1])
+
+
+def with_defaults(
+    start: Mapping[str, np.ndarray], model: Ecosystem, fields: Mapping[Symbol, np.ndarray], clock: Clock
+) -> dict[str, np.ndarray]:
+    """The profiles of all the tracers, in the model's order."""
+
+    def derived(tracer: Tracer) -> np.ndarray:
+        carrier = 1.0 if tracer.follows is None else start[tracer.follows.name]
+        return carrier * default_profile(tracer, model, start, fields, clock)
+
+    return {name: start[name] if name in start else derived(tracer) for name, tracer in model.tracers.items()}
 
 
 def in_layers(profile: np.ndarray, tracer: Tracer) -> np.ndarray:
