@@ -9,7 +9,6 @@ import pytest
 from conftest import CHECKOUT
 
 import bayeseco as be
-from bayeseco.fitting.journal import Journal
 from bayeseco.study.schema import FORMAT
 
 RELEASED = CHECKOUT / "tests" / "released"
@@ -38,12 +37,24 @@ def test_a_stored_result_opens_whole(stored):
     assert (be.compare({"a": stored, "b": stored})["elpd_diff"] == 0).all()
 
 
-def test_a_stored_study_carries_on_from_its_checkpoint(stored):
-    assert [Journal(folder).warnings for folder in (stored / "checkpoint").iterdir()] == [[]] * 3
-    kept = set((stored / "checkpoint" / "fit").iterdir())
-    tree = be.fit(be.load_study(stored / "resolved_study.toml", {"sampler.draws": 30}), stored, progress=False)
+@pytest.fixture(params=range(1, FORMAT + 1))
+def sampling(request, tmp_path):
+    """A study whose fit was stopped after 30 of each chain's 50 iterations."""
+    return shutil.copytree(RELEASED / f"format_{request.param}_sampling", tmp_path / "sampling")
+
+
+def test_a_stopped_fit_carries_on_from_its_checkpoint(sampling):
+    tree = be.fit(be.load_study(sampling), sampling / "stopped", progress=False)
+    assert json.loads(tree.attrs["summary"])["sampling"]["resumed_iterations"] == 4 * 30
     assert tree["posterior"].sizes["draw"] == 30
-    assert kept < set((stored / "checkpoint" / "fit").iterdir())
+
+
+def test_a_stopped_optimiser_and_stopped_twins_do_nothing_again(sampling):
+    study, folder = be.load_study(sampling), sampling / "stopped"
+    jobs = set(folder.glob("checkpoint/*/jobs_*.npz"))
+    be.optimize(study, folder, progress=False)
+    be.twin(study, folder, repeats=2, progress=False)
+    assert set(folder.glob("checkpoint/*/jobs_*.npz")) == jobs
 
 
 def test_a_newer_format_is_refused(stored, cli):

@@ -1,9 +1,13 @@
 """Record what a release promises, in tests/released/: its public surface, and a small result of a new format."""
 
 import inspect
+import shutil
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import wraps
 from pathlib import Path
 from typing import Any, get_args
+from unittest.mock import patch
 
 import pandas as pd
 from typer.main import get_command
@@ -11,10 +15,12 @@ from typer.main import get_command
 import bayeseco as be
 from bayeseco.cli.main import app
 from bayeseco.data.keys import Keys
+from bayeseco.fitting.chain import advance
 from bayeseco.models import NAMES, declaration
 from bayeseco.study.schema import FORMAT, StudyKeys
 
 RELEASED = Path(__file__).parents[1] / "tests" / "released"
+STOPPED_AT = 30  # iterations of each chain: 20 of warm-up, and 10 of its 30 draws
 
 
 def _arguments(name: str, thing: Any) -> Iterator[str]:
@@ -67,9 +73,28 @@ def write_results(folder: Path) -> None:
     be.fit(study, folder)
     be.optimize(study, folder)
     be.twin(study, folder, repeats=3)
-    for remade in ("figures/*", "tables/*", ".*", "fields.nc", "report.html"):
-        for path in folder.glob(remade):
+    for path in (*folder.glob("figures/*"), folder / "fields.nc", folder / "report.html"):
+        if path.name != "coverage.pdf":  # one figure is enough, and the folder stays small
             path.unlink()
+
+
+def write_stopped_run(folder: Path) -> None:
+    """Fit the study in `folder`, whose model is its own, and press Ctrl-C in the middle of the sampling."""
+    study = be.load_study(folder)
+
+    @wraps(advance)
+    def until_stopped(density: Any, chain: Any, *arguments: Any, most: int) -> Any:
+        if chain.iteration >= STOPPED_AT:
+            raise KeyboardInterrupt
+        return advance(density, chain, *arguments, most=min(most, 10))
+
+    with patch("bayeseco.fitting.driver.advance", until_stopped), suppress(KeyboardInterrupt):
+        be.fit(study, folder / "stopped")
+    be.optimize(study, folder / "stopped")
+    be.twin(study, folder / "stopped", repeats=2)
+    for path in (folder / "stopped").iterdir():
+        if path.name != "checkpoint":
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 if __name__ == "__main__":
@@ -77,3 +102,6 @@ if __name__ == "__main__":
     (RELEASED / "surface.txt").write_text("".join(f"{line}\n" for line in sorted(surface())), encoding="utf-8")
     if not (RELEASED / f"format_{FORMAT}").exists():
         write_results(RELEASED / f"format_{FORMAT}")
+    if not (sampling := RELEASED / f"format_{FORMAT}_sampling").exists():
+        shutil.copytree(RELEASED / "format_1_sampling", sampling, ignore=shutil.ignore_patterns("stopped"))
+        write_stopped_run(sampling)
