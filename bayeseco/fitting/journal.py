@@ -51,6 +51,7 @@ class Journal:
         self._known: dict[str, Result] = {}
         self._unsaved: dict[str, np.ndarray] = {}
         self._saved_at = time.monotonic()
+        self._has_resumed = False  # any chain
         for path in sorted(folder.glob("jobs_*.npz")) if folder is not None else ():
             self._read(path)
 
@@ -70,10 +71,24 @@ class Journal:
         if text not in self.warnings:
             self.warnings.append(text)
 
+    @property
+    def iterations(self) -> int:
+        """Of all chains, in the runs before this one."""
+        return sum(len(result.get("lp", ())) for result in self._known.values())
+
+    def visited(self) -> tuple[np.ndarray, np.ndarray]:
+        """The point at which each stored optimiser start and each stretch of a chain ended, and its log density."""
+        known = [result for result in self._known.values() if "point" in result and result.keys() & {"lp", "height"}]
+        heights = [np.ravel(result.get("lp", result.get("height")))[-1] for result in known]
+        return np.array([np.atleast_2d(result["point"])[-1] for result in known]), np.array(heights)
+
     def get(self, key: str) -> Result | None:
+        self._has_resumed |= "lp" in self._known.get(key, ())
         return self._known.get(key)
 
     def add(self, key: str, result: Result) -> None:
+        if "lp" in result and not self._has_resumed and not self.warnings and self.iterations:
+            self._warn("The chains in the checkpoint had started from other points, so the sampling began again.")
         if self.folder is not None:
             self._unsaved |= {f"{key}_{part}": np.asarray(value) for part, value in result.items()}
 

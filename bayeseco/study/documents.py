@@ -18,6 +18,20 @@ PHYSICAL = ("column", "forcing", "initial", "bottom", "surface_flux", "restoring
 _SOURCES = {"file", "table", "value", "monthly", "sun", "along", "from_temperature", "range"}
 
 
+_DEEPEST = 30  # tables and lists within each other, or studies that extend each other
+_TOO_DEEP = f"its tables or lists are nested more than {_DEEPEST} deep."
+
+
+def require_shallow(keys: Mapping[str, Any]) -> None:
+    """Whatever reads the keys follows their nesting, and would run out of stack."""
+    level: list[Any] = [keys]
+    for _ in range(_DEEPEST):
+        nested = [item for item in level if isinstance(item, Mapping | list)]
+        level = [inner for item in nested for inner in (item.values() if isinstance(item, Mapping) else item)]
+    if level:
+        raise InputError(_TOO_DEEP)
+
+
 def find_study(path: str | Path, folder: Path = Path()) -> Path:
     """A study file, a folder's `study.toml`, or a shipped study by name."""
     file = folder / Path(path).expanduser()
@@ -33,11 +47,15 @@ def find_study(path: str | Path, folder: Path = Path()) -> Path:
 
 def read_keys(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " "))
+        keys = tomllib.loads(decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " "))
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"it is not valid TOML: {error}.") from None
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    require_shallow(keys)
+    return keys
 
 
 def merged(own: Any, changes: Any, path: tuple[str, ...] = ()) -> Any:
@@ -105,6 +123,8 @@ def other_study(name: Any, folder: Path, callers: tuple[Path, ...] = ()) -> dict
         raise InputError("give a study file, or the name of a shipped study.")
     if (file := find_study(name, folder)).resolve() in callers:
         raise InputError(f"{name} extends itself.")
+    if len(callers) >= _DEEPEST:
+        raise InputError(f"more than {_DEEPEST} studies extend each other.")
     keys = read_keys(file)
     anchor(keys, file.parent)
     return extended(keys, file.parent, (*callers, file.resolve()))

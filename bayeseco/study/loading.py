@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bayeseco.errors import InputError, within
-from bayeseco.study.documents import extended, find_study, read_keys
+from bayeseco.study.documents import extended, find_study, read_keys, require_shallow
 from bayeseco.study.study import Study
 
 
@@ -14,7 +14,7 @@ def _override(keys: dict[str, Any], dotted: str, value: Any) -> None:
     """Set one key, whose path is written as in TOML."""
     try:
         nested, path = tomllib.loads(f"{dotted} = 0"), []
-    except tomllib.TOMLDecodeError:
+    except (tomllib.TOMLDecodeError, RecursionError):
         raise InputError(f"cannot override {dotted!r}: it is not a dotted key such as sampler.draws.") from None
     while isinstance(nested, dict):
         [(key, nested)] = nested.items()
@@ -39,4 +39,5 @@ def load_study(path: str | Path, overrides: Mapping[str, Any] | None = None) -> 
         keys = extended(read_keys(file), file.parent)
         for dotted, value in (overrides or {}).items():
             _override(keys, dotted, value)
+        require_shallow(keys)
     return Study(keys, folder=file.parent, name=str(path))

@@ -1,7 +1,6 @@
 """The model that a study names: a shipped one, or a user's own from a Python file."""
 
 import runpy
-import sys
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from bayeseco.ecosystem.model import Ecosystem
 from bayeseco.errors import InputError, unknown
 from bayeseco.models import NAMES, get_model, with_options
 from bayeseco.study.inputs import Inputs
+from bayeseco.study.own_modules import fresh_imports
 
 _SYMBOLIC = (
     "`min`, `max`, `if`, `math` and most of NumPy need numbers, and a rate is symbolic. "
@@ -32,16 +32,14 @@ def split_model_name(name: str) -> tuple[str, str] | None:
 @contextmanager
 def _running(path: Path) -> Iterator[None]:
     """Run a user's file, which may import its neighbours. An error in it is bad input, told with its line."""
-    sys.path.insert(0, str(path.parent))
     try:
-        yield
+        with fresh_imports(path.parent):
+            yield
     except Exception as error:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         cause = _SYMBOLIC if isinstance(error, TypeError) and "TensorVariable" in str(error) else cause
         raise InputError(f"{path.name}{f', line {lines[-1]}' if lines else ''}: {cause}") from error
-    finally:
-        sys.path.remove(str(path.parent))
 
 
 def find_model(given: Any, options: Mapping[str, Any], inputs: Inputs) -> Ecosystem:
