@@ -187,9 +187,12 @@ class DataType:
         """New values at the points. If `conditioned`, the discrepancy is the one that the data show."""
         residual = self.transform(self.points.value) - centre if conditioned else None
         drawn = centre + self.structure.draw(rng, {**scales, "level": centre}, residual)
-        values = self.transform.inverse(
-            self.structure.closed(drawn) if isinstance(self.structure, Composition) else drawn
-        )
+        drawn = self.structure.closed(drawn) if isinstance(self.structure, Composition) else drawn
+        with np.errstate(over="ignore"):
+            values = self.transform.inverse(drawn)
+        if self.transform.logarithmic:  # the far end of a heavy tail would round to infinity, or to minus the offset
+            inside = np.clip(values, np.nextafter(-self.transform.offset, np.inf), np.finfo(float).max)
+            values = np.where(np.isfinite(centre), inside, values)
         return values if self.limits is None else np.maximum(values, self.limits)
 
     def observe(self, predicted: Array, scales: Scales, dimension: str) -> Array:
