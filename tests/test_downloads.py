@@ -10,6 +10,7 @@ from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ def served(tmp_path, monkeypatch):
     entry = {"url": f"http://127.0.0.1:{server.server_port}/a.dat", "sha256": hashlib.sha256(CONTENT).hexdigest()}
     monkeypatch.setattr(downloads, "_catalogue", lambda: {"a.dat": entry})
     monkeypatch.setenv("BAYESECO_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(downloads, "_PAUSES", (0, 0))
+    monkeypatch.setattr("pooch.core.time", SimpleNamespace(sleep=lambda seconds: None))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.delenv("BAYESECO_DATA", raising=False)
     yield folder / "a.dat"

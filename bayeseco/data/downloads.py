@@ -5,7 +5,6 @@ import os
 import shlex
 import subprocess
 import sys
-import time
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,6 @@ from bayeseco.errors import InputError, require_known
 from bayeseco.files import cache_folder, shipped_folder
 
 PREFIX = "data:"
-_PAUSES = (1.0, 3.0)  # seconds before each further try
 
 
 @cache
@@ -59,13 +57,10 @@ def download(url: str, digest: str, path: Path, advice: str) -> Path:
     """A file, unless it is there already. It takes its name only once it is whole and its hash is right."""
     import pooch
 
-    for pause in (*_PAUSES, None):
-        try:
-            return Path(pooch.retrieve(url, f"sha256:{digest}", path.name, path.parent))
-        except OSError as error:
-            fault = f"it could not be downloaded ({type(error).__name__}). {advice}"
-        except ValueError:
-            fault = f"the download from {url} differs from the published file (by SHA-256)."
-        if pause is not None:
-            time.sleep(pause)
-    raise InputError(fault)
+    files = pooch.create(path.parent, "", registry={path.name: digest}, urls={path.name: url}, retry_if_failed=2)
+    try:
+        return Path(files.fetch(path.name))
+    except OSError as error:
+        raise InputError(f"it could not be downloaded ({type(error).__name__}). {advice}") from None
+    except ValueError:
+        raise InputError(f"the download from {url} differs from the published file (by SHA-256).") from None
