@@ -12,14 +12,16 @@ import pandas as pd
 from pydantic import ValidationError
 
 from bayeseco.data.depths import read_depths
+from bayeseco.data.flag_columns import with_flags
 from bayeseco.data.formats import content_of, is_netcdf, read_table
 from bayeseco.data.formats.request import Request
+from bayeseco.data.quality import bearings, codes, kept_codes, scheme_of
 from bayeseco.data.rows import Rows, read_raw, read_rows
 from bayeseco.data.selection import Selection
 from bayeseco.data.source import Source
 from bayeseco.data.tables import Table
 from bayeseco.data.times import Times, find_times
-from bayeseco.data.values import codes, flags_of, read_values
+from bayeseco.data.values import read_values
 from bayeseco.errors import InputError, within
 
 _SHOWN_ROWS = 8
@@ -81,14 +83,19 @@ def _used_frame(rows: Rows) -> pd.DataFrame:
 
 
 def _flags(rows: Selection, name: str, marks: pd.Series) -> str:
-    if (flags := flags_of(rows.table, name)) is None:
-        return ""
-    counts = codes(rows, flags, marks).value_counts().drop("", errors="ignore").sort_index()
-    if counts.empty:
-        return ""
-    kept = flags.scheme.kept
-    told = (f"{code}: {n}{'' if kept is None or code in kept else ' (dropped)'}" for code, n in counts.head(10).items())
-    return f"{flags.scheme.name if kept else 'not applied,'} {', '.join(told)}"
+    """The count of each code, in each column of flags that bears on these values."""
+    all_flags, told = bearings(rows, name, {}), []
+    for own in all_flags:
+        counts = codes(rows, own.flags, marks).value_counts().drop("", errors="ignore").sort_index()
+        found, scheme = set(counts.index), scheme_of(own.flags, set(counts.index))
+        label = scheme.name if scheme.kept is not None else f"in {own.flags.column!r},"
+        try:
+            dropped = found - kept_codes(rows, own, all_flags, found)
+        except InputError:
+            dropped, label = set(), f"in {own.flags.column!r}, of which `flags` must list the good:"
+        listed = ", ".join(f"{code}: {n}{' (dropped)' * (code in dropped)}" for code, n in counts.head(10).items())
+        told += [f"{label} {listed}"] if found else []
+    return "; ".join(told)
 
 
 def _obstacle(rows: Selection, name: str, error: InputError) -> str:
@@ -167,8 +174,8 @@ def _show_columns(path: Path, source: Source) -> None:
         if table is None:
             raise InputError(lines[0][3] if lines else "it has no variable of numbers.")
     else:
-        table = read_table(path, Request(sheet=source.sheet))
-        flags = {flags.column for flags in table.flags.values()}
+        table = with_flags(read_table(path, Request(sheet=source.sheet)))
+        flags = {one.column for own in (*table.flags.values(), table.row_flags) for one in own or ()}
         lines = [_describe(table, source, name) for name in table.headers if name and name not in flags]
     print(f"{path}: {table.format}, {len(table.frame) + table.skipped.total()} rows")
     _show_axes(Selection(table, source, table.frame.index))
@@ -185,11 +192,12 @@ def _show_rows(frame: pd.DataFrame) -> None:
         print(f"  and {len(frame) - _SHOWN_ROWS} more; --csv prints them all")
 
 
-def _show_column(path: Path, rows: Rows) -> None:
+def _show_column(path: Path, rows: Rows, summed: list[str] | None) -> None:
     table, source = rows.selection.table, rows.selection.source
     assert source.column is not None
     print(f"{path}: {table.format}, {len(rows.frame) + rows.dropped.total()} rows")
-    print(f"value: {table.header(source.column)!r}, {f'in {rows.unit}' if rows.unit else 'with no unit stated'}")
+    named = " + ".join(map(repr, summed or [table.header(source.column)]))
+    print(f"value: {named}, {f'in {rows.unit}' if rows.unit else 'with no unit stated'}")
     if flags := _describe(table, source, source.column)[-1]:
         print(f"flags: {flags}")
     if source.join is None and len(rows.frame):
@@ -215,4 +223,4 @@ def show_file(keys: Mapping[str, Any], raw: bool, csv: bool) -> None:
         elif raw:
             _show_rows(_raw_frame(source))
         else:
-            _show_column(path, read_rows(source, Path))
+            _show_column(path, read_rows(source, Path), source.column if isinstance(source.column, list) else None)

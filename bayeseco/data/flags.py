@@ -55,3 +55,15 @@ WOD = Scheme("World Ocean Database", ("0",))
 PANGAEA = Scheme("PANGAEA", ("*",))
 BATS = Scheme("BATS", ("1", "2"))
 UNKNOWN = Scheme("unknown", None)
+
+_UNDETECTED = ("<", "bdl", "<dl", "<lod", "<loq", "<mdl", "below detection", "below detection limit")
+IN_WORDS = Scheme(
+    "in words",
+    kept=("good", "ok", "okay", "pass", "passed", "valid", "accepted", "acceptable", "probably good", "good data",
+          *_UNDETECTED),
+    below=_UNDETECTED,
+)  # fmt: skip
+DOUBTING_WORDS = (
+    "bad", "fail", "failed", "invalid", "reject", "rejected", "suspect", "questionable", "doubtful", "probably bad",
+    "bad data", "outlier", "contaminated", "missing", "?", ">",
+)  # fmt: skip

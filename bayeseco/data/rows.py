@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayeseco.data.cells import is_missing, refuse, text
 from bayeseco.data.depths import USUAL_LATITUDE, Depths, read_depths
-from bayeseco.data.flags import Flags
-from bayeseco.data.headers import headers_like
+from bayeseco.data.flag_columns import with_flags
+from bayeseco.data.markers import find_gaps
 from bayeseco.data.opening import Opened, open_source
 from bayeseco.data.positions import find_positions
+from bayeseco.data.quality import bearings, codes, kept_codes, listed_for, scheme_of
 from bayeseco.data.selection import Selection
 from bayeseco.data.source import Source
+from bayeseco.data.stated_units import stated_units
+from bayeseco.data.sums import sum_columns, sum_rows
 from bayeseco.data.times import Times, find_times
-from bayeseco.data.values import Values, codes, flags_of, read_values
+from bayeseco.data.values import read_values
 from bayeseco.errors import InputError, within
-from bayeseco.units import conversion, is_unit, quantity
+from bayeseco.units import conversion, quantity, split_logarithm
 
 
 @dataclass
@@ -36,6 +38,7 @@ class Rows:
     span: Any = 0.0  # the days that each row stands for: one number, or a Series with the index of `frame`
     dropped: Counter[str] = field(default_factory=Counter)
     unit: str | None = None  # the study's, or else the file's own
+    rescaled: bool = False  # from logarithms or from several units, so that other columns need not be in `unit`
     notes: list[str] = field(default_factory=list)
 
     def drop(self, unwanted: Any, reason: str) -> None:
@@ -56,35 +59,53 @@ class Rows:
         return replace(self.selection, index=self.frame.index)
 
 
-def _drop_flagged(rows: Rows, flags: Flags | None, what: str = "", marks: pd.Series | None = None) -> None:
-    """Drop the rows whose flag is not kept. The study's `flags` are the codes that are kept for the values."""
-    chosen = rows.selection.source.flags
-    for one in flags or ():
-        found, kept = codes(rows.columns, one, None if marks is None else marks[rows.frame.index]), one.scheme.kept
-        if not what:
-            rows.frame = rows.frame.assign(below=rows.frame["below"] | found.isin(one.scheme.below))
-        if chosen == ["all"] or not (present := sorted(set(found) - {""})):
+def _drop_flagged(rows: Rows, name: str, marks: pd.Series, axes: dict[str, list[str]]) -> None:
+    """Drop the rows that are not kept by the flags of their values or, if `axes` are given, by those of the axes."""
+    all_flags = bearings(rows.selection, name, axes)
+    for own in all_flags:
+        if axes and own.of not in axes:
             continue
-        if chosen is not None and (kept is None or not what):
-            kept = tuple(text(pd.Series(chosen, dtype=object)))
-        if kept is None:
-            told = ", ".join(f"{code} {one.scheme.meanings.get(code, '')}".strip() for code in present)
-            raise InputError(f"the flags in {one.column!r} are {told}. List the good ones in `flags`.")
-        for code in sorted(set(present) - set(kept)):
-            rows.drop(found.loc[rows.frame.index] == code, f"{what}flagged {code}")
+        found = codes(rows.columns, own.flags, marks)
+        present = set(found.unique()) - {""}
+        if own.of == "value":
+            rows.frame = rows.frame.assign(below=rows.frame["below"] | found.isin(scheme_of(own.flags, present).below))
+        for code in sorted(present - kept_codes(rows.selection, own, all_flags, present)):
+            reason = f"flagged {code}" if own.of == "value" else f"{own.of} flagged {code}"
+            rows.drop(found.loc[rows.frame.index] == code, reason)
 
 
-def _screen(rows: Rows, values: Values, name: str) -> None:
-    table, source = rows.selection.table, rows.selection.source
-    rows.drop(values.numbers.isna(), "no value")
-    rows.drop(values.marks.loc[rows.frame.index] == ">", "above the range of the method")
-    flags = flags_of(table, name)
-    if flags is None and source.flags not in (None, ["all"]):
-        raise InputError(f"it has no flags for {name!r}. Choose rows by any other column with `where`.")
-    _drop_flagged(rows, flags, marks=values.marks.loc[rows.frame.index])
-    _drop_flagged(rows, table.row_flags, "sample ")
-    if source.valid is None and (limits := table.valid.get(table.header(name))):
+def _drop_gaps(rows: Rows, header: str, units: pd.Series | None, positive: bool) -> None:
+    """Drop the numbers that mark a gap though the file does not say so. The rows of each unit are judged together."""
+    measured, ask = rows.frame["value"][~rows.frame["below"]], rows.selection.source.valid is None
+    for unit, own in [(rows.unit, measured)] if units is None else measured.groupby(units):
+        gaps = own.index[find_gaps(own, header, unit, positive, ask)]
+        rows.drop(rows.frame.index.isin(gaps), "no value")
+
+
+def _take_values(rows: Rows, name: str, positive: bool) -> None:
+    """Leave the values that are possible, all in one unit that is no logarithm."""
+    source, header = rows.selection.source, rows.selection.table.header(name)
+    if source.valid is None and (limits := rows.selection.table.valid.get(header)):
         rows.drop(~rows.frame["value"].between(*limits), "outside the file's valid range")
+    rows.unit, units = stated_units(rows.columns, name)
+    if source.map is None:
+        _drop_gaps(rows, header, units, positive)
+    if units is not None:
+        values = rows.frame["value"].copy()
+        for unit, own in rows.frame["value"].groupby(units):
+            with within(f"line {int(own.index[0])}, by the column {units.name!r}"):
+                change = conversion(unit, str(rows.unit))
+            values.loc[own.index] = change(own)
+            rows.notes += [f"assumed {assumption}." for assumption in change.assumed]
+        rows.frame, rows.rescaled = rows.frame.assign(value=values), True
+    if source.valid is not None:
+        rows.drop(~rows.frame["value"].between(*source.valid), "outside `valid`")
+    base, linear = split_logarithm(rows.unit or "")
+    if base is not None:
+        values = rows.frame["value"]
+        unstated = rows.frame["below"] & (values == 0)  # as "bdl" is read
+        rows.frame = rows.frame.assign(value=conversion(str(rows.unit), linear)(values).mask(unstated, 0.0))
+        rows.unit, rows.rescaled = linear, True
 
 
 def _in_metres(rows: Rows, depths: Depths, latitude: float | None) -> pd.Series:
@@ -93,34 +114,32 @@ def _in_metres(rows: Rows, depths: Depths, latitude: float | None) -> pd.Series:
     if depths.is_pressure:
         at = "each row's latitude" if latitudes.notna().all() else f"latitude {usual:g}"
         rows.notes.append(f"its depths are from the pressure in {depths.header!r}, by TEOS-10 at {at}.")
-    elif rows.selection.source.depth is None and set(headers_like(rows.columns, "depth")) - {depths.header}:
-        rows.notes.append(f"its depths are those in {depths.header!r}; `depth` changes that.")
     return depths.metres(latitudes.fillna(usual).to_numpy())
 
 
-def _place(rows: Rows, opened: Opened, latitude: float | None) -> None:
-    """Give the rows their times, depths and positions."""
+def _place(rows: Rows, opened: Opened, latitude: float | None) -> dict[str, list[str]]:
+    """Give the rows their times, depths and positions, and return the columns that those came from."""
     table, depth = rows.selection.table, rows.selection.source.depth
     times, positions = _times(opened, rows.columns), find_positions(rows.columns)
     if opened.stations is not None:
         positions |= opened.stations.positions(rows.frame.index)
-    rows.frame, flagged = rows.frame.assign(**positions), {}
+    rows.frame = rows.frame.assign(**positions)
+    axes = {"position": [header for header in (table.layout.latitude, table.layout.longitude) if header]}
     if times is not None:
         rows.frame["time"], rows.time_kind, rows.span = times.values, times.kind, times.span
         rows.notes += [f"assumed {times.assumed}."] if times.assumed else []
-        flagged["time "] = table.flags.get(times.headers[0])
+        axes["time"] = list(times.headers)
         if table.format == "depth-by-time matrix" and times.values.max() <= 366:
             rows.time_kind = "season"
     if depth is not None and depth.value is not None:
         with within("depth"):
             rows.frame["depth"] = abs(quantity(depth.value, "m"))
     elif (depths := read_depths(rows.columns, depth)) is not None:
-        rows.frame["depth"], flagged["depth "] = _in_metres(rows, depths, latitude), table.flags.get(depths.header)
-    for axis, flags in flagged.items():
-        _drop_flagged(rows, flags, axis)
+        rows.frame["depth"], axes["depth"] = _in_metres(rows, depths, latitude), [depths.header]
     for name in ("time",) if depth is not None and depth.is_span else ("time", "depth"):
         if name in rows.frame:
             rows.drop(rows.frame[name].isna(), f"no {name}")
+    return axes
 
 
 def _times(opened: Opened, chosen: Selection, raw: bool = False) -> Times | None:
@@ -129,55 +148,47 @@ def _times(opened: Opened, chosen: Selection, raw: bool = False) -> Times | None
     return listed or find_times(chosen, spec, raw)
 
 
-def _sum(rows: Rows, names: list[str]) -> None:
-    """Add up the rows that share the named cells, on the first of them. A sum that lacks a part is no sum."""
-    labels = pd.DataFrame({i: text(rows.selection[name]) for i, name in enumerate(names)})
-    groups = labels.groupby(list(labels.columns)).ngroup()
-    rows.drop(labels.loc[rows.frame.index].apply(is_missing).any(axis=1), "no label for `sum_by`")
-    broken = groups[~groups.index.isin(rows.frame.index)]
-    rows.drop(groups.loc[rows.frame.index].isin(broken), "in a sum that lacks a part")
-    groups = groups.loc[rows.frame.index]
-    parts = rows.frame.groupby(groups)
-    for axis in rows.frame.columns.intersection(["time", "depth"]):
-        complaint = f"is in a sum of rows that differ in {axis}. Add the column of the {axis} to `sum_by`."
-        refuse(rows.columns[names[-1]], parts[axis].transform("nunique") > 1, complaint)
-    below = parts["below"].transform("all")
-    values = rows.frame["value"].mask(rows.frame["below"] & ~below, rows.frame["value"] / 2)
-    rows.frame = rows.frame.assign(value=values.groupby(groups).transform("sum"), below=below)
-    rows.drop(groups.duplicated(), "summed into another row")
+def _read_column(opened: Opened, latitude: float | None, positive: bool) -> tuple[Rows, bool]:
+    """One column's rows, and whether it has any flags that a list in `flags` is about."""
+    selection, name = replace(opened.rows, table=with_flags(opened.rows.table)), opened.column
+    values = read_values(selection, name)
+    frame = pd.DataFrame({"value": values.numbers, "below": values.marks == "<"})
+    rows = Rows(frame, selection, dropped=opened.dropped)
+    rows.drop(values.numbers.isna(), "no value")
+    rows.drop(values.marks.loc[rows.frame.index] == ">", "above the range of the method")
+    _drop_flagged(rows, name, values.marks, {})
+    axes = _place(rows, opened, latitude)
+    _drop_flagged(rows, name, values.marks, axes)
+    _take_values(rows, name, positive)
+    return rows, bool(listed_for(selection, bearings(selection, name, axes)))
 
 
-def _unit(rows: Rows, name: str) -> str | None:
-    source = rows.selection.source
-    own = None if source.map is not None else rows.selection.table.unit(name)
-    if source.unit and own and own != source.unit and is_unit(own) and is_unit(source.unit):
-        try:
-            change = conversion(own, source.unit)
-        except InputError:
-            return source.unit
-        if not np.isclose(change(1.0), 1.0):
-            rows.notes.append(f"the file says {own!r}, but its values were taken to be in the study's {source.unit!r}.")
-    return source.unit or own
+def _each_column(source: Source) -> list[Source]:
+    names = source.column if isinstance(source.column, list) else [source.column]
+    return [source.model_copy(update={"column": name}) for name in names]
 
 
 def read_rows(
-    source: Source, locate: Callable[[str], Path], forcing: str | None = None, latitude: float | None = None
+    source: Source,
+    locate: Callable[[str], Path],
+    forcing: str | None = None,
+    latitude: float | None = None,
+    positive: bool = False,
 ) -> Rows:
     """Read a source. `locate` turns a file's name in the study into its path.
 
     The name of the `forcing` picks the variable of a model's output. `latitude` is for pressures that have none.
+    `positive` says that the quantity is never negative, so that a number such as -99 is questioned whatever its unit.
     """
-    opened = open_source(source, locate, forcing)
-    values = read_values(opened.rows, opened.column)
-    frame = pd.DataFrame({"value": values.numbers, "below": values.marks == "<"})
-    rows = Rows(frame, opened.rows, dropped=opened.dropped)
-    rows.unit = _unit(rows, opened.column)
-    _screen(rows, values, opened.column)
-    _place(rows, opened, latitude)
-    if source.valid is not None:
-        rows.drop(~rows.frame["value"].between(*source.valid), "outside `valid`")
+    parts = [_read_column(open_source(own, locate, forcing), latitude, positive) for own in _each_column(source)]
+    if isinstance(source.flags, list) and source.flags != ["all"] and not any(flagged for _, flagged in parts):
+        raise InputError(
+            f"it has no column of flags for {parts[0][0].selection.source.column!r} to which `flags` could apply. "
+            "Name that column, as in flags = { Status = [1, 2] }."
+        )
+    rows = parts[0][0] if len(parts) == 1 else sum_columns([part for part, _ in parts])
     if source.sum_by:
-        _sum(rows, source.sum_by)
+        sum_rows(rows, source.sum_by)
     if source.background is not None:
         with within("background"):
             less = rows.frame["value"] - quantity(source.background, rows.unit or "1")
@@ -189,6 +200,8 @@ def read_rows(
 
 def read_raw(source: Source, locate: Callable[[str], Path]) -> tuple[pd.Series, Times | None, Depths | None]:
     """Every plain number of a column as the file has it, with no flag applied and no unit converted."""
+    if isinstance(source.column, list):
+        raise InputError("the numbers as the file has them are shown for one `column` at a time.")
     opened = open_source(source, locate)
     values = read_values(opened.rows, opened.column)
     chosen = replace(opened.rows, index=opened.rows.index[values.plain])

@@ -2,10 +2,15 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, FiniteFloat
+from pydantic import Field, FiniteFloat, GetPydanticSchema
 
 from bayeseco.data.axis_keys import Depth, Time
 from bayeseco.data.keys import Keys, Listed, Names, Path, Quantity, shorthand
+
+# A list is taken apart before a file is opened, so every reader sees a single name.
+_Columns = Annotated[
+    Any, GetPydanticSchema(lambda _, schema: schema(str | Annotated[list[str], Field(min_length=1)] | None))
+]
 
 
 class Join(Keys):
@@ -34,18 +39,22 @@ class Source(Keys):
     Dataset."""
     sheet: str | None = None
     """Needed only if several sheets have the column."""
-    column: str | None = None
-    """Case, padding and a unit in brackets are ignored. A wide table takes a pattern, with `{depth}`, `{time}`,
-    `{month}` or `{day}`."""
+    column: _Columns = None
+    """Case, padding and a unit in brackets are ignored. The columns of a list, such as `["NO3", "NO2"]`, are summed. A
+    wide table takes a pattern, with `{depth}`, `{time}`, `{month}` or `{day}`."""
     unit: str | None = None
-    """Needed if the file states none. It overrules the file's, with a note."""
+    """The unit of the file's numbers, if the file states none. It may say more than the file does, as `mg N/L` for
+    `mg/L`, but must not contradict it."""
+    file_unit_is_wrong: bool = False
+    """Takes `unit` as true, whatever unit the file states."""
     where: dict[str, Any] = Field(default_factory=dict)
     """Row filters, by column: a value, a list, `{ range = [1988, 2003] }`, `{ not = ["P"] }` or `{ nearest = 31.5
     }`."""
     missing: Listed = Field(default_factory=list)
     """Markers besides empty, `NA`, `NaN`, `nd`, `-`, -999, -9999 and their like."""
-    flags: Listed | None = None
-    """The quality codes to keep, or `"all"`."""
+    flags: dict[str, Listed] | Listed | None = None
+    """The quality codes to keep, or `"all"`; or those for each column of flags, as in `{ QC = ["y"], NO3_flag = [1, 2]
+    }`. Needed where the flags' scheme is not known."""
     join: Join | None = None
     """A station list that gives times, positions and other columns."""
     sum_by: Names | None = None
@@ -54,9 +63,12 @@ class Source(Keys):
     background: Quantity | None = None
     """Subtracted from every value."""
     valid: tuple[float, float] | None = None
-    """The least and the most, in the table's unit. Values outside are dropped and counted."""
+    """The least and the most, in the table's unit. Values outside are dropped and counted, and those
+    inside are not questioned."""
     decimal: Literal[".", ","] | None = None
     """Where `1,250` could be either."""
+    uneven_rows: bool = False
+    """Take a row's cells from the left even if it has fewer or more than the header, and some may be out of place."""
     time: Annotated[Time | None, shorthand("column")] = None
     """Its column, if that is not found by name."""
     depth: Annotated[Depth | None, shorthand("column")] = None

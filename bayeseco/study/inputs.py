@@ -16,7 +16,7 @@ from bayeseco.data.rows import Rows, read_rows
 from bayeseco.data.source import Source
 from bayeseco.errors import InputError, within
 from bayeseco.files import sha256
-from bayeseco.units import Conversion, check_unit, conversion
+from bayeseco.units import Conversion, check_unit, conversion, split_logarithm
 
 
 @dataclass
@@ -47,6 +47,8 @@ class Inputs:
         """Name the field and its file in any error or note."""
         self._field = key
         with within(key if source.file is None else f"{key} ({source.file})"):
+            if not source.is_table and source.flags not in (None, ["all"]):
+                raise InputError("`flags` goes with a `file` or a `table`.")
             yield
 
     def note(self, text: str) -> None:
@@ -63,8 +65,8 @@ class Inputs:
         """The name of the forcing that is being read, if one is."""
         return self._field.removeprefix("forcing.") if self._field.startswith("forcing.") else None
 
-    def rows(self, source: Source) -> Rows:
-        rows = read_rows(source, self.locate, self.forcing, self.latitude)
+    def rows(self, source: Source, positive: bool = False) -> Rows:
+        rows = read_rows(source, self.locate, self.forcing, self.latitude, positive)
         for key, keys in ((self._field, source), (f"{self._field}.join", source.join)):
             if keys is not None and keys.table is not None:
                 self.hashes[key] = digest(stored(keys.table)[1]).hexdigest()
@@ -73,11 +75,12 @@ class Inputs:
         return rows
 
     def conversion(self, unit: str | None, target: str, factor: str | float | None = None) -> Conversion:
-        """From a source's unit, which it must state unless the target is a pure number."""
-        if not unit and target != "1":
+        """From a source's unit, which it must state unless the target is a pure number or a salinity."""
+        if not unit and target not in ("1", "psu"):
             raise InputError(f"it has no unit. Give one, such as unit = {target!r}.")
+        linear = split_logarithm(unit or "1")[1]
         try:
-            check_unit(unit or "1")
+            check_unit(linear)
         except InputError as error:
             raise InputError(f"{error} Say what it is with `unit`, as in unit = {target!r}.") from None
         change = conversion(unit or "1", target, factor)

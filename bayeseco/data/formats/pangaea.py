@@ -51,14 +51,20 @@ def read(lines: list[str], request: Request) -> Table:
         table,
         frame=frame,
         format="PANGAEA",
-        units={header: [*re.findall(r"\[(.*?)\]", header), ""][0] for header in table.headers},
-        aliases={re.sub(r" \[.*", "", header): header for header in _sole_names(table.headers)},
+        units={header: _parts(header)[1] for header in table.headers},
+        aliases={_parts(header)[0]: header for header in _sole_names(table.headers)},
         flags={header: Flags(PANGAEA) for header in table.headers},
         marks="<>?/*#",
     )
 
 
+def _parts(header: str) -> tuple[str, str]:
+    """The name and the unit of a header such as `[NO3]- + [NO2]- [µmol/l] (a comment)`."""
+    match = re.match(r"(.*?) \[([^\[\]]*)\](?: \(.*)?$", header)
+    return (match[1], match[2]) if match else (header, "")
+
+
 def _sole_names(headers: list[str]) -> list[str]:
     """The headers whose name, before any unit and comment, no other has."""
-    names = [re.sub(r" \[.*", "", header) for header in headers]
+    names = [_parts(header)[0] for header in headers]
     return [header for header, name in zip(headers, names, strict=True) if names.count(name) == 1]

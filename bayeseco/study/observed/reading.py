@@ -66,7 +66,15 @@ def read_data_type(name: str, keys: ObservationKeys, model: Ecosystem, setting: 
     check_name(name)
     check_combination(keys)
     keys, column = timed_by_start(keys), setting.columns[0]
-    measure, rows = read_measure(name, keys, model, column), inputs.rows(keys)
+    measure = read_measure(name, keys, model, column)
+    signed = any(getattr(model.quantities[output], "signed", False) for output in measure.outputs)
+    rows = inputs.rows(keys, positive=keys.detection_limit is not None or not (signed or keys.expression))
+    for key, given in (("sigma", keys.sigma), ("detection_limit", keys.detection_limit)):
+        if rows.rescaled and given is not None and given.column is not None:
+            raise InputError(
+                f"{key}: the values are logarithms or in several units, so the unit of {given.column!r} is in doubt. "
+                "Give one value instead."
+            )
     drop_unlabelled(rows, keys.group or (), "no group")
     require_rows(rows)
     if keys.expression is not None:
@@ -87,7 +95,6 @@ def read_data_type(name: str, keys: ObservationKeys, model: Ecosystem, setting: 
     if limits is not None:
         below = values <= limits * (1 + 1e-12)
         values = np.where(below, limits, values)
-    signed = any(getattr(model.quantities[output], "signed", False) for output in measure.outputs)
     transform = _transform(keys, rows, values, offset, signed)
 
     time, moment, *span = (frame[key].to_numpy(float) for key in ("time", "moment", "top", "bottom", "duration"))

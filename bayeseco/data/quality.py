@@ -1,0 +1,104 @@
+"""Which flags bear on a column, and which of their codes are kept: by the study's `flags`, or else by the scheme."""
+
+import json
+import re
+from dataclasses import dataclass
+
+import pandas as pd
+
+from bayeseco.data.cells import text
+from bayeseco.data.flags import DOUBTING_WORDS, IN_WORDS, UNKNOWN, Flags, Scheme, together
+from bayeseco.data.selection import Selection
+from bayeseco.data.tables import folded, named
+from bayeseco.errors import InputError, within
+
+_NO_FLAG = r"|n\.?/?a\.?|#n/a|<na>|nan|null|none|[-–—.]+|-9{3,}"
+_MOST_LISTED = 12
+
+
+@dataclass(frozen=True)
+class Bearing:
+    """One column of flags, and what they are `of`: the "value", its "sample", its "time" or its "depth"."""
+
+    flags: Flags
+    of: str
+
+
+def codes(rows: Selection, flags: Flags, marks: pd.Series) -> pd.Series:
+    """Each row's flag as text, which is empty where there is none. `marks` are those before the rows' numbers."""
+    if flags.column is None:
+        return marks.loc[rows.index].replace(["<", ">"], "")
+    words, gaps = text(rows[flags.column]), {folded(marker) for marker in rows.table.missing}
+    whole = {word: re.sub(r"(?<=\d)[.,]0+$", "", word) for word in words.unique()}
+    known = {word: "" if word in gaps or re.fullmatch(_NO_FLAG, code) else code for word, code in whole.items()}
+    return words.map(known).astype(object)
+
+
+def scheme_of(flags: Flags, found: set[str]) -> Scheme:
+    """The scheme of a column, which its codes may tell: plain words, or zeros throughout, which raise no flag."""
+    if flags.scheme.kept is not None or flags.scheme.meanings:
+        return flags.scheme
+    if found <= {"0", "false"}:
+        return Scheme("none raised", ("0", "false"))
+    return IN_WORDS if found <= {*(IN_WORDS.kept or ()), *DOUBTING_WORDS} else flags.scheme
+
+
+def _by_column(rows: Selection) -> dict[str, list[str | float]]:
+    given = rows.source.flags
+    with within("flags"):
+        return {rows.table.header(name): kept for name, kept in given.items()} if isinstance(given, dict) else {}
+
+
+def bearings(rows: Selection, name: str, axes: dict[str, list[str]]) -> list[Bearing]:
+    """The flags of a column, of its rows as a whole and of the columns of their `axes`, and any that `flags` names."""
+    table, header = rows.table, rows.table.header(name)
+    found = {"value": table.flags.get(header), "sample": table.row_flags}
+    found |= {axis: together(*map(table.flags.get, headers)) for axis, headers in axes.items()}
+    listed: dict[str | None, Bearing] = {}
+    for of, flags in found.items():
+        for one in flags or ():
+            if one.column != header and (one.column is not None or of == "value"):
+                listed.setdefault(one.column, Bearing(one, of))
+    known = {one.column: one for flags in table.flags.values() for one in flags}
+    for column in _by_column(rows):
+        listed.setdefault(column, Bearing(known.get(column, Flags(UNKNOWN, column)), "value"))
+    return list(listed.values())
+
+
+def _spelt(chosen: list[str | float]) -> tuple[str, ...]:
+    return tuple(text(pd.Series(chosen, dtype=object)))
+
+
+def listed_for(rows: Selection, all_flags: list[Bearing]) -> list[Bearing]:
+    """The flags that a plain list in `flags` is about: the value's own and those of no known scheme, or the rows'."""
+    chosen, marks = rows.source.flags, set(rows.table.marks)
+    if not isinstance(chosen, list):
+        return []
+    columns = [own for own in all_flags if own.flags.column is not None]
+    found = [own for own in columns if own.of == "value" or own.flags.scheme.kept is None]
+    if marks & set(_spelt(chosen)) or not (chosen or found):
+        found += [own for own in all_flags if own.flags.column is None]
+    return found or [own for own in columns if own.of == "sample"]
+
+
+def kept_codes(rows: Selection, own: Bearing, all_flags: list[Bearing], found: set[str]) -> set[str]:
+    """Those of the codes `found` that are kept. The study is asked if neither it nor the scheme says which."""
+    source, column, scheme = rows.source, own.flags.column, scheme_of(own.flags, found)
+    chosen = source.flags if own in listed_for(rows, all_flags) else _by_column(rows).get(column or "")
+    if ["all"] in (source.flags, chosen):
+        return found
+    if chosen is not None:
+        return found & set(_spelt(chosen))
+    if scheme.kept is not None:
+        return found & set(scheme.kept)
+    if not found or any(named(key, [str(column)]) for key in source.where):
+        return found
+    ordered = sorted(found, key=lambda code: (len(code), code))
+    told = [f"{code[:30]!r}{f' ({scheme.meanings[code]})' if code in scheme.meanings else ''}" for code in ordered]
+    alone = sum(other.flags.column is not None for other in all_flags) == 1
+    key = "flags" if alone else f"flags.{json.dumps(column, ensure_ascii=False)}"
+    raise InputError(
+        f"the column {column!r} holds quality flags of a scheme that is not known, with the codes "
+        f"{', '.join(told[:_MOST_LISTED])}{' and others' * (len(told) > _MOST_LISTED)}. List the good ones as "
+        f'{key} = [...], or keep every row with {key} = "all". A row with no flag is always kept.'
+    )
