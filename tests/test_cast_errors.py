@@ -72,7 +72,7 @@ def test_each_row_has_its_own_limit():
     assert (data.account.used, data.account.censored) == (2, 3)
     assert data_type(observed(rows)).censored.tolist() == [True, True, False, False, False]
     with pytest.raises(be.InputError, match="below a detection limit, and `detection_limit` cannot be combined"):
-        observed(rows, correlated="depth")
+        observed(rows, discrepancy=True)
 
 
 def test_censored_values_put_their_bins_mean_in_an_interval():
@@ -168,6 +168,8 @@ def test_scales_from_the_data_of_every_year():
         {"group": "cast", "detection_limit": "1.2 µM", "sensor": "sensor"},
         {"group": "cast", "robust": True, "error": "combined", "window": "day"},
         {"correlated": ["time", "depth"], "robust": True},
+        {"correlated": ["time", "depth"], "detection_limit": "1.2 µM"},
+        {"correlated": ["time", "depth"], "bins": {"depth": "20 m"}, "offset": "0.1 µM", "detection_limit": "1.2 µM"},
         {"bins": {"depth": "20 m"}, "offset": "0.1 µM", "detection_limit": "1.2 µM"},
         {"cost": "hunter", "error": "normal", "sigma": {"column": "sd"}},
         {"sigma": {"method": "multi_year_cv"}, "error": "normal"},

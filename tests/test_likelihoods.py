@@ -83,6 +83,36 @@ def test_density_and_each_cast_given_the_others(keys):
     assert_allclose(data.left_out(centre, scales), expected, rtol=1e-9)
 
 
+@pytest.mark.parametrize("period", ["month", "day"])
+@pytest.mark.parametrize("directions", [["time"], ["depth"], ["time", "depth"]])
+def test_the_bins_of_a_period_are_a_cast_and_each_layer_is_a_series(period, directions):
+    table = bottles(days=(3, 5, 20, 41, 50), depths=(21, 23, 27, 28, 31, 34))
+    table["date"] += pd.to_timedelta(table["depth"], unit="min")  # as a float rises
+    table = table.drop([0, 3, 17] if "depth" in directions else [0, 1, 3, 14, 15]).sample(frac=1, random_state=0)
+    data, centre, scales = case({"table": table, "bins": {"time": period, "depth": "5 m"}, "correlated": directions})
+    points, scales = data.points, scales | ({"correlation_time": 30.0} if "time" in directions else {})
+    cast = pd.factorize(points.time // (31 if period == "month" else 1), sort=True)[0]
+    when, layer = pd.Series(points.time).groupby(cast).transform("mean").to_numpy(), points.depth // 5
+    in_time = np.exp(-np.abs(when[:, None] - when) / 30) if "time" in directions else cast[:, None] == cast
+    in_depth = (0.6 * ("depth" in directions)) ** np.abs(layer[:, None] - layer)
+    own, logs = np.hypot(0.4, data.structure.spread.standard_error), np.log(points.value)
+    matrix = np.outer(own, own) * in_time * in_depth
+
+    def density(chosen):
+        normal = stats.multivariate_normal(centre[chosen], matrix[chosen][:, chosen])
+        return normal.logpdf(logs[chosen]) - logs[chosen].sum()
+
+    assert log_density(data, centre, scales) == pytest.approx(density(cast >= 0), rel=1e-11)
+    expected = [density(cast >= 0) - density(cast != i) for i in np.unique(cast)]
+    assert_allclose(data.left_out(centre, scales), expected, rtol=1e-9)
+
+
+def test_a_draw_far_out_in_a_heavy_tail_is_still_a_possible_value():
+    data, centre, _ = case({"robust": True, "offset": 0.3})
+    drawn = data.draw(np.random.default_rng(0), centre, {"sigma": 1e4})
+    assert np.isfinite(data.transform(drawn)).all()
+
+
 @pytest.mark.parametrize("name", ["both", "time and depth"])
 def test_draws_have_the_dense_covariance(name):
     (data, centre, scales), rng = case(GAUSSIAN[name]), np.random.default_rng(0)
@@ -154,7 +184,7 @@ def test_a_coefficient_of_variation_fixes_the_scale():
     [
         {"robust": True, "discrepancy": True},
         {"correlated": "time", "discrepancy": True},
-        {"detection_limit": 0.0, "correlated": "time"},
+        {"detection_limit": 0.0, "discrepancy": True},
     ],
 )
 def test_a_combination_without_a_sound_form_is_refused_by_name(keys):

@@ -22,12 +22,16 @@ NONE = -1
 _NODES = 48
 
 
+def _links_within(same: np.ndarray, *along: np.ndarray) -> np.ndarray:
+    """For each sample, the one before it among those with the `same` value, when they are sorted by `along`."""
+    order, links = np.lexsort((*along[::-1], same)), np.full(len(same), NONE)
+    links[order[1:]] = np.where(np.diff(same[order]) == 0, order[:-1], NONE)
+    return links
+
+
 def links_down(samples: Samples) -> np.ndarray:
     """For each sample, the next shallower one of its cast."""
-    order = np.lexsort((samples.value, samples.depth, samples.moment))
-    links = np.full(len(samples), NONE)
-    links[order[1:]] = np.where(np.diff(samples.moment[order]) == 0, order[:-1], NONE)
-    return links
+    return _links_within(samples.moment, samples.depth, samples.value)
 
 
 def links_in_time(samples: Samples) -> np.ndarray:
@@ -63,10 +67,24 @@ class Correlated(Structure):
     earlier: np.ndarray
 
     @classmethod
-    def of(cls, samples: Samples, tails: Tails, spread: Spread, in_time: bool, in_depth: bool) -> "Correlated":
-        unlinked = np.full(len(samples), NONE)
-        links = links_down(samples) if in_depth else unlinked, links_in_time(samples) if in_time else unlinked
-        return cls(len(samples), tails, spread, samples, *links)
+    def of(
+        cls, samples: Samples, tails: Tails, spread: Spread, directions: Sequence[str], cells: np.ndarray | None
+    ) -> Self:
+        """For bins, `cells` has each one's period and layer. Those of one period are a cast, at their mean time."""
+        shallower = earlier = np.full(len(samples), NONE)
+        if cells is not None:
+            period = np.unique(cells[:, 0], return_inverse=True)[1]
+            samples = replace(samples, moment=(np.bincount(period, samples.moment) / np.bincount(period))[period])
+        if "depth" in directions:
+            shallower = links_down(samples)
+        if "time" in directions:
+            earlier = links_in_time(samples) if cells is None else _links_within(cells[:, 1], samples.moment)
+        return cls(len(samples), tails, spread, samples, shallower, earlier)
+
+    @property
+    def gaps(self) -> np.ndarray:
+        """The days since the sample that each one follows in time, or zero."""
+        return (self.earlier != NONE) * (self.samples.moment - self.samples.moment[self.earlier])
 
     @property
     def units(self) -> np.ndarray:
@@ -78,8 +96,7 @@ class Correlated(Structure):
         if (linked := self.shallower != NONE).any():
             stages.append((self.shallower, like(1.0 * linked, residual) * scales["depth_correlation"]))
         if (linked := self.earlier != NONE).any():
-            gaps = linked * (self.samples.moment - self.samples.moment[self.earlier])
-            decay = np.exp(-like(gaps, residual) / scales["correlation_time"])
+            decay = np.exp(-like(self.gaps, residual) / scales["correlation_time"])
             stages.append((self.earlier, like(1.0 * linked, residual) * decay))
         return stages
 
@@ -164,11 +181,13 @@ class Correlated(Structure):
     def _order(self) -> list[int]:
         return np.lexsort((self.samples.value, self.samples.depth, self.samples.moment)).tolist()
 
-    def draw(self, rng: np.random.Generator, scales: Scales, residual: np.ndarray | None = None) -> np.ndarray:
-        x = self.tails.draw(rng, self.size)
+    def _from_innovations(self, x: np.ndarray, scales: Scales) -> np.ndarray:
         for links, rho in reversed(self._stages(scales)):
             values, link, weight = (x * np.sqrt(1 - rho * rho)).tolist(), links.tolist(), rho.tolist()
             for i in self._order:
                 values[i] += weight[i] * values[link[i]]
             x = np.array(values)
-        return self.spread(scales) * x
+        return x
+
+    def draw(self, rng: np.random.Generator, scales: Scales, residual: np.ndarray | None = None) -> np.ndarray:
+        return self.spread(scales) * self._from_innovations(self.tails.draw(rng, self.size), scales)

@@ -177,7 +177,8 @@ class ObservationKeys(Source):
     discrepancy: bool = False
     """Adds the model's own smooth error, by depth and season."""
     correlated: Names = Field(default_factory=list)
-    """`"time"`, `"depth"` or both: errors follow AR(1) in time, and down each cast."""
+    """`"time"`, `"depth"` or both: errors follow AR(1) in time, and down each cast. With `bins`, the bins of one
+    day or month are a cast."""
     bins: Bins | None = None
     """Fit means, with their standard errors."""
     priors: dict[str, dict[str, Any]] = Field(default_factory=dict)

@@ -13,6 +13,7 @@ from bayeseco.ecosystem.priors import Domain
 from bayeseco.ecosystem.symbols import Parameter
 from bayeseco.errors import InputError, require_known, within
 from bayeseco.observations.casts import CensoredCasts, Composition, HeavyCasts
+from bayeseco.observations.censored_series import CensoredSeries
 from bayeseco.observations.correlated import NONE, Correlated
 from bayeseco.observations.data_type import Transform
 from bayeseco.observations.measures import Measure, Shares
@@ -29,8 +30,6 @@ _REFUSED: dict[tuple[str, ...], str] = {
     ("correlated", "group"): "each describes what a cast shares",
     ("correlated", "discrepancy"): "each describes how errors persist",
     ("bins", "group"): "bins average the casts away",
-    ("bins", "correlated"): "bins average the casts away",
-    ("detection_limit", "correlated"): "censoring needs independent casts; use `group`",
     ("expression", "output"): "the function's arguments name its outputs",
     **dict.fromkeys(combinations(("per", "classes", "expression"), 2), "each says how the outputs are combined"),
     **{
@@ -43,7 +42,7 @@ _REFUSED: dict[tuple[str, ...], str] = {
     },
 }
 _REFUSED_WITHOUT_BINS = {
-    ("detection_limit", "discrepancy"): "censoring needs independent casts; use `group` or `bins`",
+    ("detection_limit", "discrepancy"): f"{_INTEGRATED}; use `group`, `correlated` or `bins`",
     ("detection_limit", "robust", "group"): _INTEGRATED,
 }
 ROLES = (
@@ -91,6 +90,7 @@ def error_structure(
     points: Samples,
     spread: Spread,
     groups: np.ndarray | None,
+    cells: np.ndarray | None,
     measure: Measure,
     transform: Transform,
     censored: bool,
@@ -99,7 +99,7 @@ def error_structure(
     if isinstance(measure.combine, Shares):
         return Composition(size, spread, measure.combine.compositions, tails, transform.offset)
     if keys.correlated:
-        return Correlated.of(points, tails, spread, "time" in keys.correlated, "depth" in keys.correlated)
+        return (CensoredSeries if censored else Correlated).of(points, tails, spread, keys.correlated, cells)
     if keys.cost or (groups is None and not keys.discrepancy):
         return Independent(size, tails, spread)
     if groups is not None and (keys.robust or censored):
@@ -154,7 +154,8 @@ def error_parameters(
     if keys.discrepancy:
         add("discrepancy_sigma", f"the model's own smooth error{scale}", shared, unit)
     if isinstance(structure, Correlated) and (structure.earlier != NONE).any():
-        add("correlation_time", "how long an error persists", {"median": 5.0, "factor": 2.0}, "d")
+        apart = float(np.median(structure.gaps[structure.earlier != NONE])) if keys.bins else 0.0
+        add("correlation_time", "how long an error persists", {"median": max(5.0, apart), "factor": 2.0}, "d")
     if isinstance(structure, Correlated) and (structure.shallower != NONE).any():
         add(
             "depth_correlation", "correlation of neighbours in a cast", {"median": 0.5, "factor": np.e}, "1", "fraction"

@@ -101,16 +101,16 @@ def read_data_type(name: str, keys: ObservationKeys, model: Ecosystem, setting: 
     samples = points = Samples(values, time, moment, column.clock.season(time), *span)
     given = given_scale(keys, rows, values, offset, amounts) if found is None else np.full(len(values), found)
     groups = labelled(rows, keys.group) if keys.group else None
-    bins = standard_error = cost = None
+    cells = bins = standard_error = cost = None
     if keys.bins is not None:
-        bins, limits = bins_of(keys.bins, samples, column.clock), None
+        (cells, bins), limits = bins_of(keys.bins, samples, column.clock), None
         points, standard_error = _binned(samples, bins, below, transform)
         given = None if given is None else np.bincount(bins, given) / np.bincount(bins)
     if keys.cost is not None and given is not None:
         cost, given = weighted(keys.cost, given, points.casts if groups is None else groups)
         standard_error = None
     spread = Spread(given, standard_error, keys.error == "combined", keys.cv)
-    structure = error_structure(keys, points, spread, groups, measure, transform, limits is not None)
+    structure = error_structure(keys, points, spread, groups, cells, measure, transform, limits is not None)
     sensors, calibration = read_sensors(name, keys, rows, values, amounts)
     return DataType(
         name=name,

@@ -90,8 +90,11 @@ def as_shares(rows: Rows, columns: Sequence[str], names: Sequence[str]) -> Share
     return Shares(rows.frame["size_class"].to_numpy(), _numbered(rows.frame[["whole"]]), names)
 
 
-def bins_of(keys: Bins, samples: Samples, clock: Clock) -> np.ndarray:
-    """Each sample's bin. Months are those of the calendar, and in a repeating year all years fall together."""
+def bins_of(keys: Bins, samples: Samples, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
+    """Each bin's period and layer, and each sample's bin.
+
+    Months are those of the calendar, and in a repeating year all years fall together.
+    """
     when = np.floor(samples.time)
     if keys.time == "month":
         dates = calendar(when, clock)
@@ -101,4 +104,5 @@ def bins_of(keys: Bins, samples: Samples, clock: Clock) -> np.ndarray:
         if height <= 0:
             raise InputError("it must be positive.")
     layer = np.floor(samples.depth / height + 1e-9)  # a depth on an edge stays there, whatever unit it came in
-    return np.unique(np.column_stack([when, layer]), axis=0, return_inverse=True)[1].ravel()
+    cells, bins = np.unique(np.column_stack([when, layer]), axis=0, return_inverse=True)
+    return cells, bins.ravel()
