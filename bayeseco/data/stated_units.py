@@ -7,6 +7,7 @@ import pandas as pd
 from bayeseco.data.cells import MISSING_TEXT
 from bayeseco.data.headers import spelling
 from bayeseco.data.selection import Selection
+from bayeseco.data.source import Source
 from bayeseco.data.tables import Table, folded, without_unit
 from bayeseco.errors import InputError
 from bayeseco.units import agreed_unit, counted, is_unit, kind_of, split_logarithm
@@ -91,12 +92,21 @@ def _of_one_column(header: str, own: str | None, stated: str | None, where: str)
     return unit
 
 
+def _overrules(source: Source) -> bool:
+    if source.file_unit_is_wrong and not source.unit:
+        raise InputError("`file_unit_is_wrong` needs the true `unit`.")
+    return source.file_unit_is_wrong
+
+
+def unit_of_variable(own: str | None, source: Source) -> str | None:
+    """The unit of a variable that is not read as a table, and whose file gives it the unit `own`."""
+    return source.unit if _overrules(source) else _agreed(own or None, source.unit or None, "the file")
+
+
 def stated_units(rows: Selection, name: str) -> tuple[str | None, pd.Series | None]:
     """The unit of a column's values. If the rows differ in theirs, it is the one to bring them to, with each row's."""
     source, table, header = rows.source, rows.table, rows.table.header(name)
-    if source.file_unit_is_wrong and not source.unit:
-        raise InputError("`file_unit_is_wrong` needs the true `unit`.")
-    if source.file_unit_is_wrong or source.map is not None:
+    if _overrules(source) or source.map is not None:
         return source.unit, None
     unit = _of_one_column(header, _in_header(table, header), source.unit or None, "the file")
     if (cells := _column_of_units(table, header)) is None:
