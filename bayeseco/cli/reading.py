@@ -87,7 +87,7 @@ def _flags(rows: Selection, name: str, marks: pd.Series) -> str:
     all_flags, told = bearings(rows, name, {}), []
     for own in all_flags:
         counts = codes(rows, own.flags, marks).value_counts().drop("", errors="ignore").sort_index()
-        found, scheme = set(counts.index), scheme_of(own.flags, set(counts.index))
+        found, scheme = set(counts.index), scheme_of(own, set(counts.index))
         label = scheme.name if scheme.kept is not None else f"in {own.flags.column!r},"
         try:
             dropped = found - kept_codes(rows, own, all_flags, found)

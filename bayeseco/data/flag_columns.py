@@ -75,8 +75,8 @@ def _resembles(subject: list[str], header: str) -> bool:
 def with_flags(table: Table) -> Table:
     """A table that also knows the columns of flags that its format does not declare.
 
-    Flags belong to the column that they name. Several that name none each belong to the column before them, and a
-    single one to the whole row. Those whose column cannot be told bear on every column that has no flags of its own.
+    Flags belong to the column that they name. Those that name none belong to the column before them and, unless each
+    column has such flags, to the whole row. Those whose column cannot be told bear on every column that has none.
     """
     headers, names = table.headers, defaultdict(list)
     for i, header in enumerate(headers):
@@ -106,7 +106,8 @@ def with_flags(table: Table) -> Table:
         owners = next((found for name in shorter if (found := [j for j in names.get(name, ()) if j in values])), [])
         if re.fullmatch(_OF_THE_SAMPLE, "".join(subject)) or not (subject or interleaved):
             row_flags = together(row_flags, own)
-            continue
+            if subject or i - 1 not in values:
+                continue
         if not owners:
             owners = [j for j in values if _resembles(subject, headers[j])] if subject else [i - 1]
         if len(owners) > 1 and (before := [j for j in owners if j == i - 1]):

@@ -12,7 +12,7 @@ from bayeseco.units import conversion, is_unit, kind_of, split_logarithm
 _NINES = [10.0**digits - 10.0**-decimals for digits in range(1, 10) for decimals in range(5)]
 _MARKERS = np.array([*(-nines for nines in _NINES), *(n for n in _NINES if n >= 99), -32768, -32767, 32767, 65535])
 _HUGE = 9e19  # models and NetCDF fill their gaps with 1e20 and more
-_PLACES = r"\b(?:lon|long|longitude|lat|latitude|height|elevation|altitude|z)\b"
+_PLACES = r"\b(?:lon|long|longitude|lat|latitude|height|elevation|altitude|z|degrees?(?:_\w+)?)\b"
 _ADVICE = "If it marks a gap, list it in `missing`. Otherwise give the range of true values as valid = [least, most]."
 
 
@@ -67,11 +67,16 @@ def find_gaps(numbers: pd.Series, header: str, unit: str | None, positive: bool,
         doubtful = gaps
     else:
         far = markers & (sizes >= 10 * max(most, lowest)) & ((sizes >= 999) | bool(len(others)))
-        is_place = kind == "length" or re.search(_PLACES, spelling(header)) or "deg" in (unit or "").lower()
-        signed = (far & ((values < 0) | (sizes >= 999) | (unit != "%"))) | (low & (sizes > 2 * most) & (sizes >= 99))
-        doubtful = far & (sizes >= 999) if is_place else signed & bool(len(others)) | far
+        apart = low & (lowest <= 0.3 * most) & (most > 0)  # the rest are hardly ever negative
+        if kind == "length" or re.search(_PLACES, f"{spelling(header)} {unit}"):
+            doubtful = far & (sizes >= 999)
+        else:
+            doubtful = (far & ((values < 0) | (sizes > 100) | (unit != "%"))) | (
+                apart & (sizes > 2 * most) & (kind != "flux")
+            )
         if positive:
-            doubtful |= low | (high & (sizes >= 999)) | ((values < 0) & (sizes > 2 * most) & (most > 0))
+            stray = (values < -2 * most) & (np.sum(values < 0) < np.sum(values > 0))
+            doubtful |= apart | stray | (high & (sizes >= 999))
     if ask:
         refuse(numbers.rename(header), doubtful & ~gaps, f"is far from the values that this column can have. {_ADVICE}")
     return gaps

@@ -34,13 +34,16 @@ def codes(rows: Selection, flags: Flags, marks: pd.Series) -> pd.Series:
     return words.map(known).astype(object)
 
 
-def scheme_of(flags: Flags, found: set[str]) -> Scheme:
+def scheme_of(own: Bearing, found: set[str]) -> Scheme:
     """The scheme of a column, which its codes may tell: plain words, or zeros throughout, which raise no flag."""
-    if flags.scheme.kept is not None or flags.scheme.meanings:
-        return flags.scheme
+    scheme = own.flags.scheme
+    if scheme.kept is not None or scheme.meanings:
+        return scheme
     if found <= {"0", "false"}:
         return Scheme("none raised", ("0", "false"))
-    return IN_WORDS if found <= {*(IN_WORDS.kept or ()), *DOUBTING_WORDS} else flags.scheme
+    words = {*(IN_WORDS.kept or ()), *DOUBTING_WORDS}
+    # That a row as a whole is below detection does not tell which of its values is.
+    return IN_WORDS if found <= (words if own.of == "value" else words - set(IN_WORDS.below)) else scheme
 
 
 def _by_column(rows: Selection) -> dict[str, list[str | float]]:
@@ -83,7 +86,7 @@ def listed_for(rows: Selection, all_flags: list[Bearing]) -> list[Bearing]:
 
 def kept_codes(rows: Selection, own: Bearing, all_flags: list[Bearing], found: set[str]) -> set[str]:
     """Those of the codes `found` that are kept. The study is asked if neither it nor the scheme says which."""
-    source, column, scheme = rows.source, own.flags.column, scheme_of(own.flags, found)
+    source, column, scheme = rows.source, own.flags.column, scheme_of(own, found)
     chosen = source.flags if own in listed_for(rows, all_flags) else _by_column(rows).get(column or "")
     if ["all"] in (source.flags, chosen):
         return found

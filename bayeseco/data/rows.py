@@ -68,7 +68,7 @@ def _drop_flagged(rows: Rows, name: str, marks: pd.Series, axes: dict[str, list[
         found = codes(rows.columns, own.flags, marks)
         present = set(found.unique()) - {""}
         if own.of == "value":
-            rows.frame = rows.frame.assign(below=rows.frame["below"] | found.isin(scheme_of(own.flags, present).below))
+            rows.frame = rows.frame.assign(below=rows.frame["below"] | found.isin(scheme_of(own, present).below))
         for code in sorted(present - kept_codes(rows.selection, own, all_flags, present)):
             reason = f"flagged {code}" if own.of == "value" else f"{own.of} flagged {code}"
             rows.drop(found.loc[rows.frame.index] == code, reason)

@@ -8,7 +8,7 @@ from bayeseco.data.cells import MISSING_TEXT
 from bayeseco.data.headers import spelling
 from bayeseco.data.selection import Selection
 from bayeseco.data.source import Source
-from bayeseco.data.tables import Table, folded, without_unit
+from bayeseco.data.tables import Table, folded
 from bayeseco.errors import InputError
 from bayeseco.units import agreed_unit, counted, is_unit, kind_of, split_logarithm
 
@@ -22,6 +22,7 @@ _IN_A_NAME = re.compile(  # as in NO3_umol_kg and "PP mg C/m3/d"
     r"|(?P<whole>[munµμ]M|deg_?[CFK]))$"
 )
 _NOT_A_UNIT = r"\d+(?: ?c?m)?|min|[NP]|Si|Fe|Chl(?:[- ]?a)?|NO[23]|NH4|PO4|O2"  # in brackets, these describe a column
+_LOGARITHM = r"(?<![A-Za-z])(?:[Ll]og|[Ll]n)(?![a-z])|(?<![A-Za-z])(?:LOG|LN)(?![A-Za-z])|(?i:(?<![a-z])(?:log|ln)chl)"
 _OVERRULE = "If the file is wrong, add file_unit_is_wrong = true."
 
 
@@ -74,8 +75,7 @@ def _agreed(own: str | None, stated: str | None, where: str) -> str | None:
 
 def _require_logarithm(header: str, unit: str | None) -> None:
     """Refuse a column such as `log10 Chl (mg m-3)`, until its unit says that it holds logarithms."""
-    named = re.search(r"(?:^| )(log ?10|ln|log)(?= |$)|^(log10)", spelling(header) or folded(header))
-    if named and unit and is_unit(unit) and kind_of(unit) in ("concentration", "count"):
+    if re.search(_LOGARITHM, header) and unit and is_unit(unit) and kind_of(unit) in ("concentration", "count"):
         raise InputError(
             f"the column {header!r} seems to hold logarithms. Say so with unit = 'log10 {unit}' or 'ln {unit}'. "
             "If it does not, give `unit` with file_unit_is_wrong = true."
@@ -84,7 +84,7 @@ def _require_logarithm(header: str, unit: str | None) -> None:
 
 def _of_one_column(header: str, own: str | None, stated: str | None, where: str) -> str | None:
     base = split_logarithm(stated or "")[0]
-    if base and own and is_unit(own) and re.search(r"(?i)(?<![a-z])(?:log|ln)", without_unit(header)):
+    if base and own and is_unit(own) and re.search(_LOGARITHM, header):
         _agreed(own, split_logarithm(stated or "")[1], where)
         return stated
     unit = _agreed(own, stated, where)

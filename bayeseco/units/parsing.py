@@ -210,11 +210,13 @@ def counted(text: str) -> str | None:
 
 
 def kind_of(text: str) -> str | None:
-    """Whether a unit is of a "concentration" (salinity is one), "count" per volume, "temperature" or "length"."""
+    """A unit is that of a "concentration" (as salinity is), a "count" per volume, a "flux", "temperature", "length"."""
     unit = parse(text)
     powers = dict(unit.size.dimensionality)
     if unit.salinity:
         return "concentration"
     if "[time]" not in powers and (powers.get("[length]") == -3 or is_per_mass(unit)):
         return "concentration" if unit.of.dimension else "count"
+    if powers.get("[time]", 0) < 0 and (powers.get("[length]") == -2 or powers == {"[mass]": 1, "[time]": -3}):
+        return "flux"
     return "temperature" if powers == {"[temperature]": 1} else "length" if powers == {"[length]": 1} else None
