@@ -17,3 +17,4 @@ class Request:
     where: Mapping[str, Any] = field(default_factory=dict)
     time: Time | None = None
     depth: Depth | None = None
+    raw: bool = False  # the numbers as the file has them, with none of Argo's adjustments
