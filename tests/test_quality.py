@@ -86,15 +86,18 @@ def test_flags_that_apply_to_nothing_are_refused(read, flags, cause):
 
 def test_leaking_and_misfired_bottles_are_dropped(read):
     rows = (
-        f"A,{bottle},20100304,1200,{10 * i},{i}.5,{own}"
+        f"A,{i},{bottle},20100304,1200,{10 * i},{i}.5,{own}"
         for i, (bottle, own) in enumerate(["22", "32", "42", "24", "26"])
     )
-    head = "BOTTLE,20200101AB | EXPOCODE,BTLNBR_FLAG_W,DATE,TIME,CTDPRS,NITRAT,NITRAT_FLAG_W | ,,,,DBAR,UMOL/KG,"
+    head = (
+        "BOTTLE,20200101AB | EXPOCODE,BTLNBR,BTLNBR_FLAG_W,DATE,TIME,CTDPRS,NITRAT,NITRAT_FLAG_W | ,,,,,DBAR,UMOL/KG,"
+    )
     text = " | ".join([head, *rows, "END_DATA"])
     found = read(text, "NITRAT")
     assert values(found) == [0.5, 4.5]
     assert found.dropped == {"flagged 4": 1, "sample flagged 3": 1, "sample flagged 4": 1}
     assert values(read(text, "NITRAT", flags=[2, 4])) == [0.5, 3.5]
+    assert len(read(text.replace("NITRAT", "CTDOXY"), "CTDOXY").frame) == 4
 
 
 @pytest.mark.parametrize("header", ["NO3_qc_agg", "NO3_qartod_gross_range_test", "NO3_qartod_results"])

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from bayeseco.data.depths import read_depths
 from bayeseco.data.flag_columns import with_flags
+from bayeseco.data.folders import files_in
 from bayeseco.data.formats import content_of, is_netcdf, read_table
 from bayeseco.data.formats.request import Request
 from bayeseco.data.quality import bearings, codes, kept_codes, scheme_of
@@ -156,7 +157,7 @@ def _show_axes(rows: Selection) -> None:
 
 
 def _show_columns(path: Path, source: Source) -> None:
-    lines = []
+    lines, path = [], files_in(path)[0] if path.is_dir() else path
     if is_netcdf(content := content_of(path)):
         from bayeseco.data.formats import netcdf
 
@@ -164,8 +165,9 @@ def _show_columns(path: Path, source: Source) -> None:
             names = netcdf.measured(dataset)
         table = None
         for name in names:
+            request = Request(name, where=source.where, time=source.time, depth=source.depth)
             try:
-                found = netcdf.read(netcdf.opener(content), Request(name, where=source.where))
+                found = netcdf.read(netcdf.opener(content), request)
             except InputError as error:
                 lines.append([name, "", "", str(error), ""])
                 continue

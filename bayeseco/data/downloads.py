@@ -6,7 +6,7 @@ import shlex
 import subprocess
 import sys
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from bayeseco.errors import InputError, require_known
@@ -40,6 +40,8 @@ def _rebuilt_file(name: str) -> Path:
 
 def public_file(name: str) -> Path:
     """The file from the folder that BAYESECO_DATA names, or else from the cache, where a download is checked."""
+    if parts := [public_file(key) for key in _catalogue() if str(PurePosixPath(key).parent) == name]:
+        return parts[0].parent  # a folder of files, such as a float's cycles
     require_known("public data file", [name], _catalogue())
     url, digest = _catalogue()[name]["url"], published_digest(name)
     if url is None:

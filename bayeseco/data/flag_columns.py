@@ -78,6 +78,8 @@ def with_flags(table: Table) -> Table:
     Flags belong to the column that they name. Those that name none belong to the column before them and, unless each
     column has such flags, to the whole row. Those whose column cannot be told bear on every column that has none.
     """
+    if table.value is not None:  # NetCDF, whose reader finds the flags by their attributes too
+        return table
     headers, names = table.headers, defaultdict(list)
     for i, header in enumerate(headers):
         for name in _names(header):
@@ -86,7 +88,7 @@ def with_flags(table: Table) -> Table:
     subjects = {
         i: subject
         for i, header in enumerate(headers)
-        if header not in declared and header != table.value
+        if header not in declared
         if (subject := _subject(header, names)) is not None and _holds_codes(table.frame.iloc[:, i], header)
     }
     if not subjects:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, FiniteFloat, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, FiniteFloat, PlainValidator, model_validator
 
 from bayeseco.errors import InputError, require_known
 
@@ -44,3 +44,27 @@ Names = Annotated[
 ]
 Path = Annotated[str, BeforeValidator(lambda given: str(given) if hasattr(given, "__fspath__") else given)]
 Listed = Annotated[list[Quantity], Shortened(lambda given: given if isinstance(given, list | tuple) else [given])]
+
+
+def _columns(given: Any) -> Any:
+    if isinstance(given, list | tuple) and given and all(isinstance(name, str) for name in given):
+        return list(given)
+    if given is not None and not isinstance(given, str):
+        raise InputError(f'{given!r} is neither a name nor a list of names, such as ["NO3", "NO2"].')
+    return given
+
+
+def _codes(given: Any) -> Any:
+    def listed(codes: Any) -> list[Any]:
+        each = codes if isinstance(codes, list | tuple) else [codes]
+        each = [str(code).lower() if isinstance(code, bool) else _number_or_text(code) for code in each]
+        return [code if isinstance(code, str) else float(code) for code in each]
+
+    if isinstance(given, dict):
+        return {str(name): listed(codes) for name, codes in given.items()}
+    return None if given is None else listed(given)
+
+
+# A list of columns is taken apart before a file is opened, so every reader sees a single name.
+Columns = Annotated[Any, PlainValidator(_columns, str | list[str] | None)]
+Codes = Annotated[Any, PlainValidator(_codes, dict[str, Listed] | Listed | None)]

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bayeseco.data.cells import text
-from bayeseco.data.flags import DOUBTING_WORDS, IN_WORDS, UNKNOWN, Flags, Scheme, together
+from bayeseco.data.flags import DOUBTING_WORDS, IN_WORDS, UNKNOWN, WOCE_BOTTLE, Flags, Scheme, together
 from bayeseco.data.selection import Selection
 from bayeseco.data.tables import folded, named
 from bayeseco.errors import InputError, within
 
 _NO_FLAG = r"|n\.?/?a\.?|#n/a|<na>|nan|null|none|[-–—.]+|-9{3,}"
+_SENSORS = r"(?i)CTD|REFTMP"  # their readings are not spoilt by a bottle that leaks
 _MOST_LISTED = 12
 
 
@@ -55,7 +56,8 @@ def _by_column(rows: Selection) -> dict[str, list[str | float]]:
 def bearings(rows: Selection, name: str, axes: dict[str, list[str]]) -> list[Bearing]:
     """The flags of a column, of its rows as a whole and of the columns of their `axes`, and any that `flags` names."""
     table, header = rows.table, rows.table.header(name)
-    found = {"value": table.flags.get(header), "sample": table.row_flags}
+    sample = [one for one in table.row_flags or () if one.scheme != WOCE_BOTTLE or not re.match(_SENSORS, header)]
+    found = {"value": table.flags.get(header), "sample": together(*sample)}
     found |= {axis: together(*map(table.flags.get, headers)) for axis, headers in axes.items()}
     listed: dict[str | None, Bearing] = {}
     for of, flags in found.items():

@@ -2,15 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, FiniteFloat, GetPydanticSchema
+from pydantic import Field, FiniteFloat
 
 from bayeseco.data.axis_keys import Depth, Time
-from bayeseco.data.keys import Keys, Listed, Names, Path, Quantity, shorthand
-
-# A list is taken apart before a file is opened, so every reader sees a single name.
-_Columns = Annotated[
-    Any, GetPydanticSchema(lambda _, schema: schema(str | Annotated[list[str], Field(min_length=1)] | None))
-]
+from bayeseco.data.keys import Codes, Columns, Keys, Listed, Names, Path, Quantity, shorthand
 
 
 class Join(Keys):
@@ -39,7 +34,7 @@ class Source(Keys):
     Dataset."""
     sheet: str | None = None
     """Needed only if several sheets have the column."""
-    column: _Columns = None
+    column: Columns = None
     """Case, padding and a unit in brackets are ignored. The columns of a list, such as `["NO3", "NO2"]`, are summed. A
     wide table takes a pattern, with `{depth}`, `{time}`, `{month}` or `{day}`."""
     unit: str | None = None
@@ -52,7 +47,7 @@ class Source(Keys):
     }`."""
     missing: Listed = Field(default_factory=list)
     """Markers besides empty, `NA`, `NaN`, `nd`, `-`, -999, -9999 and their like."""
-    flags: dict[str, Listed] | Listed | None = None
+    flags: Codes = None
     """The quality codes to keep, or `"all"`; or those for each column of flags, as in `{ QC = ["y"], NO3_flag = [1, 2]
     }`. Needed where the flags' scheme is not known."""
     join: Join | None = None

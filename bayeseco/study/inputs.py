@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayeseco.column.clock import Clock
 from bayeseco.data.downloads import PREFIX, public_file, published_digest
+from bayeseco.data.folders import files_in
 from bayeseco.data.formats import stored
 from bayeseco.data.rows import Rows, read_rows
 from bayeseco.data.source import Source
@@ -33,8 +34,11 @@ class Inputs:
         )
 
     def locate(self, name: str) -> Path:
-        """The path of a file, whose hash is recorded."""
+        """The path of a file or of a folder of files, whose hash is recorded."""
         path = self.path(name)
+        if path.is_dir():
+            self.hashes[name] = digest("".join(map(sha256, files_in(path))).encode()).hexdigest()
+            return path
         if not path.is_file():
             raise InputError(f"there is no file {path}.")
         self.hashes[name] = sha256(path)
