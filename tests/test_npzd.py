@@ -1,4 +1,7 @@
-"""npzd at Station ALOHA, against the values of an independent implementation of the same equations."""
+"""npzd at Station ALOHA, against the values of an independent implementation of the same equations.
+
+In that one Chl:C is always in balance, so here it acclimates within the step.
+"""
 
 import numpy as np
 import pytest
@@ -10,7 +13,7 @@ VALUES = {
     "max_growth_rate": 4, "nitrate_half_saturation": 0.3, "initial_slope": 15, "max_chlorophyll_to_carbon": 0.016,
     "min_chlorophyll_to_carbon": 0.0026, "water_attenuation": 0.031, "phytoplankton_attenuation": 0.008,
     "recycling_rate": 1.1, "max_grazing_rate": 2.6, "zooplankton_mortality": 2, "remineralisation_rate": 0.015,
-    "sinking_speed": 20, "background_nitrogen": 0.064,
+    "sinking_speed": 20, "background_nitrogen": 0.064, "acclimation_time": 0.05,
 }  # fmt: skip
 
 
@@ -24,7 +27,6 @@ def third_year(real_data):
     ("name", "at_depths", "integral"),
     [
         ("nitrate", [0.0486, 0.0494, 0.203, 2.63], 435),
-        ("chlorophyll", [0.0651, 0.102, 0.209, 0.0453], 22.1),
         ("primary_production", [6.69, 5.99, 3.97, 0.111], 654),
         ("particulate_nitrogen", [0.312, 0.310, 0.277, 0.109], 50.4),
     ],
@@ -32,6 +34,12 @@ def third_year(real_data):
 def test_profiles(third_year, name, at_depths, integral):
     assert_allclose(np.interp([5, 45, 105, 175], third_year.depth, third_year[name]), at_depths, rtol=0.02)
     assert third_year[name].to_numpy() @ third_year.thickness.to_numpy() == pytest.approx(integral, rel=0.02)
+
+
+def test_chlorophyll_below_the_mixed_layer_and_in_all(third_year):
+    """Within the mixed layer it is carried by the water, which the other implementation leaves out."""
+    assert_allclose(np.interp([105, 175], third_year.depth, third_year.chlorophyll), [0.209, 0.0453], rtol=0.02)
+    assert third_year.chlorophyll.to_numpy() @ third_year.thickness.to_numpy() == pytest.approx(22.1, rel=0.02)
 
 
 def test_stocks_and_export(third_year):

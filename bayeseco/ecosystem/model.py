@@ -15,7 +15,7 @@ from bayeseco.ecosystem.defaults import default_values, with_followers
 from bayeseco.ecosystem.graphs import evaluate, substitute, total
 from bayeseco.ecosystem.listing import as_html, listing
 from bayeseco.ecosystem.processes import Output, Process, Transfer, gathered, presence, scalar
-from bayeseco.ecosystem.symbols import Expression, Forcing, Parameter, Tracer
+from bayeseco.ecosystem.symbols import Expression, Forcing, Parameter, Symbol, Tracer
 from bayeseco.errors import InputError, require_known, within
 from bayeseco.units import conversion, quantity
 
@@ -69,7 +69,7 @@ class Ecosystem:
         self.parameters: dict[str, Parameter] = {}
         self.forcing: dict[str, Forcing] = {}
         self.at_bed: dict[Tracer, str | Tracer] = {}  # what becomes of each moving tracer there
-        self.scaled: dict[Forcing, Parameter] = {}  # the forcings that a study multiplies by a parameter
+        self.scaled: dict[Symbol, Symbol] = {}  # each forcing or parameter that a study multiplies, and its factor
         with within(f"model {name!r}"):
             self._add(tracers, processes, outputs, transfers, constraints, ())
             self.free = self.estimable if free is None else tuple(free)
@@ -86,14 +86,14 @@ class Ecosystem:
         free: Sequence[str] = (),
         parameters: Sequence[Parameter] = (),
         forcing: Sequence[Forcing] = (),
-        scaled: Mapping[Forcing, Parameter] | None = None,
+        scaled: Mapping[Symbol, Symbol] | None = None,
         settling: Mapping[Tracer, Tracer] | None = None,
         name: str | None = None,
     ) -> "Ecosystem":
         """A new model that has these too, and is checked as any other is. This one stays as it is.
 
         A process made by `also` from one of the model's replaces it. `free` adds to the suggested set. `parameters`
-        and `forcing` are for those that no expression uses, and `scaled` multiplies a forcing by a parameter.
+        and `forcing` are for those that no expression uses, and `scaled` multiplies one of either by another.
         `settling` gives, for tracers that sink, the pool of the bed that receives them.
         """
         model = copy(self)
@@ -112,7 +112,7 @@ class Ecosystem:
         outputs: Sequence[Output],
         transfers: Sequence[Transfer],
         constraints: Sequence[Constraint],
-        symbols: Sequence[Parameter | Forcing],
+        symbols: Sequence[Symbol],
     ) -> None:
         """Every table is made anew, since an extended model starts by sharing those of the original."""
         require_distinct([*self.quantities, *(t.name for t in tracers), *(o.name for o in outputs), *COORDINATES])

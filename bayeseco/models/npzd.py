@@ -1,4 +1,4 @@
-"""Nitrate, phytoplankton, zooplankton and detritus, in nitrogen, with chlorophyll in balanced growth.
+"""Nitrate, phytoplankton, zooplankton and detritus, in nitrogen, with chlorophyll that acclimates to the light.
 
 No one paper defines it: it joins textbook forms. The prior ranges are a reading of the sources named, from memory.
 """
@@ -7,14 +7,15 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pytensor.tensor as pt
 
 from bayeseco.ecosystem import cell
 from bayeseco.ecosystem.constraints import Ordered, SumBelowOne
-from bayeseco.ecosystem.laws import light_at_centre, monod
+from bayeseco.ecosystem.laws import light_at_centre, monod, per_carrier, relax
 from bayeseco.ecosystem.model import Ecosystem
 from bayeseco.ecosystem.processes import Output, Outside, Process, net_gain
-from bayeseco.ecosystem.symbols import Expression, Forcing, Parameter, Tracer
+from bayeseco.ecosystem.symbols import Forcing, Parameter, Tracer
 from bayeseco.errors import require_known, within
 
 CARBON_PER_NITROGEN = 79.57  # Redfield's ratio, in mg C per mmol N
@@ -58,6 +59,9 @@ linear_mortality = _parameter("zooplankton_loss_rate", 0.06, "d-1", "linear loss
 # fmt: on
 efficiency = _share("growth_efficiency", "share of grazing that becomes zooplankton")
 egested = _share("egested_share", "share of grazing that becomes detritus")
+acclimation_time = Parameter(
+    "acclimation_time", 2, "d", "time for Chl:C to adjust", prior={"factor": 2}, fixed=True, source="judgement"
+)
 
 N = {"N": 1.0}
 nitrate = Tracer("nitrate", "mmol N m-3", "dissolved inorganic nitrogen", contains=N, initial=5.0)
@@ -66,21 +70,42 @@ zooplankton = Tracer("zooplankton", "mmol N m-3", "zooplankton nitrogen", contai
 detritus = Tracer("detritus", "mmol N m-3", "sinking detritus", contains=N, initial=0.01, speed=sinking)
 dinitrogen = Outside("dinitrogen", N)
 
+
+def _diel_cycle(forcing: Mapping[str, np.ndarray], step: float) -> np.ndarray:
+    """The light of each step over its day's mean. It is 1 where the light is given as daily means, or is never on."""
+    light, steps = forcing["par"], round(1 / step)
+    mean = np.repeat(light.reshape(-1, steps, light.shape[1]).mean(axis=1), steps, axis=0)
+    return np.divide(light, mean, out=np.ones(light.shape), where=(mean > 0) & (forcing["daylight"] == 1))
+
+
 temperature = Forcing("temperature", "degC", "water temperature")
 par = Forcing("par", "mol photons m-2 d-1", "daily PAR at the surface")
 ice = Forcing("ice", "1", "share of the surface under ice, which passes 5 % of the light", default=0.0)
+diel_cycle = Forcing("diel_cycle", "1", "PAR over its daily mean, derived from `par`", default=1.0, derive=_diel_cycle)
 
 warmth = 1.066 ** (temperature - 20)  # Eppley (1972)
 
-# Shading is by phytoplankton nitrogen: by chlorophyll, light and Chl:C would each depend on the other.
+# Shading is by phytoplankton nitrogen: by chlorophyll, the light and the balanced Chl:C would each depend on the other.
 relative_light = light_at_centre(k_w + k_p * phytoplankton)
 daily_light = par * (1 - 0.95 * ice) * relative_light
 daytime_light = daily_light / (cell.daylight + 1e-9)
 
 saturated_growth = mu * warmth * monod(nitrate, k_n)
 guarded_growth = saturated_growth + 1e-6
-# Chl:C in balanced growth (Geider et al. 1997), here without its floor.
-acclimation = guarded_growth / (guarded_growth + alpha * theta_max * daytime_light / 2)
+# Chl:C in balanced growth (Geider et al. 1997), given a floor.
+shade = guarded_growth / (guarded_growth + alpha * theta_max * daytime_light / 2)
+balanced = CARBON_PER_NITROGEN * (theta_min + (theta_max - theta_min) * shade)
+
+# Cells carry their chlorophyll with them, and adjust it to the light that they meet. They do so by day: the balanced
+# ratio of the night is that of the deep shade, which cells at the surface do not approach.
+pigment = Tracer("chlorophyll", "mg Chl m-3", "chlorophyll a", initial=0.1, default=balanced, follows=phytoplankton)
+acclimation = Process(
+    "acclimation",
+    relax(diel_cycle / acclimation_time) * (balanced * phytoplankton - pigment),
+    takes={},
+    gives={pigment: 1},
+    reversible=True,
+)
 
 # The structural choices. The first of each is the default.
 _GRAZING = {
@@ -90,7 +115,7 @@ _GRAZING = {
 }
 _MORTALITY = {"quadratic": predation * zooplankton, "linear": linear_mortality}
 _LIGHT = {"exponential": lambda x: -pt.expm1(-x), "smith": lambda x: x / pt.sqrt(1 + x * x)}
-_CHLOROPHYLL = {"variable": theta_min + (theta_max - theta_min) * acclimation, "fixed": theta_fixed}
+_CHLOROPHYLL = {"variable": per_carrier(pigment) / CARBON_PER_NITROGEN, "fixed": theta_fixed}
 
 
 def _chosen(option: str, name: Any, choices: Mapping[str, Any]) -> Any:
@@ -99,12 +124,11 @@ def _chosen(option: str, name: Any, choices: Mapping[str, Any]) -> Any:
     return choices[name]
 
 
-def _outputs(processes: list[Process], theta: Expression) -> list[Output]:
+def _outputs(processes: list[Process]) -> list[Output]:
     organic_gain = CARBON_PER_NITROGEN * net_gain(processes, [phytoplankton, zooplankton, detritus])
     grazers_gain = CARBON_PER_NITROGEN * net_gain([p for p in processes if zooplankton in p.gives], [zooplankton])
     particles = phytoplankton + zooplankton + detritus + background
     return [
-        Output("chlorophyll", CARBON_PER_NITROGEN * theta * phytoplankton, "mg Chl m-3", "chlorophyll a"),
         Output("primary_production", CARBON_PER_NITROGEN * processes[0].flow, "mg C m-3 d-1", "primary production"),
         Output("net_community_production", organic_gain, "mg C m-3 d-1", "all organic matter's gain", signed=True),
         Output("secondary_production", grazers_gain, "mg C m-3 d-1", "food that becomes zooplankton"),
@@ -134,17 +158,18 @@ def model(
     ]
     varies = chlorophyll == "variable"
     pigments = [theta_max, theta_min] if varies else [theta_fixed]
+    fixed_pigment = Output("chlorophyll", CARBON_PER_NITROGEN * theta * phytoplankton, "mg Chl m-3", "chlorophyll a")
     closure = predation if mortality == "quadratic" else linear_mortality
     return Ecosystem(
         "npzd",
-        tracers=[nitrate, phytoplankton, zooplankton, detritus],
-        processes=processes,
-        outputs=_outputs(processes, theta),
+        tracers=[nitrate, phytoplankton, zooplankton, detritus, *[pigment] * varies],
+        processes=[*processes, *[acclimation] * varies],
+        outputs=[*[fixed_pigment] * (not varies), *_outputs(processes)],
         constraints=[*[Ordered(theta_min, theta_max)] * varies, SumBelowOne(efficiency, egested)],
         free=[
             p.name for p in (mu, k_n, alpha, *pigments, k_w, k_p, recycling, g_max, closure, rho, sinking, background)
         ],
         step="3 h",
-        description="Nitrate, phytoplankton, zooplankton and detritus, with chlorophyll in balanced growth",
+        description="Nitrate, phytoplankton, zooplankton and detritus, with chlorophyll that acclimates to the light",
         source=f"Textbook forms, after {FASHAM} and {GEIDER}",
     )

@@ -1,7 +1,5 @@
 """Surface fluxes and restoring. Each is one more process of the model, so budgets count it and both engines run it."""
 
-from copy import copy
-
 from bayeseco.ecosystem import cell
 from bayeseco.ecosystem.laws import followable
 from bayeseco.ecosystem.model import Ecosystem
@@ -30,18 +28,25 @@ def _in_water(model: Ecosystem, name: str) -> Tracer:
     return tracer
 
 
-def _exchange(name: str, rate: Expression, tracer: Tracer, outside: str) -> Process:
-    return Process(name, rate, {Outside(outside, tracer.contains): 1}, {tracer: 1}, reversible=True, transport=True)
+def _exchange(name: str, rate: Expression, tracer: Tracer, outside: str, beside: list[Tracer]) -> Process:
+    """The tracer's followers go with it, unless they are `beside` it in the study's table."""
+    gives = {tracer: 1} | {other: 0 for other in beside if other.follows is tracer}
+    return Process(name, rate, {Outside(outside, tracer.contains): 1}, gives, reversible=True, transport=True)
 
 
 def with_exchanges(model: Ecosystem, keys: StudyKeys) -> Ecosystem:
     """The model with the study's `[surface_flux]` and `[restoring]`."""
-    added: dict[Forcing, Process] = {}
+    added = []
+    fed, restored = (
+        [t for name, t in model.tracers.items() if name in own] for own in (keys.surface_flux, keys.restoring)
+    )
     for name in keys.surface_flux:
         with within("surface_flux"):
             tracer = _in_water(model, name)
         flux = Forcing(f"surface_flux.{name}", f"({tracer.unit}) m d-1", "flux into the sea")
-        added[flux] = _exchange(f"surface flux of {name}", flux * cell.is_top / cell.thickness, tracer, "atmosphere")
+        added.append(
+            _exchange(f"surface flux of {name}", flux * cell.is_top / cell.thickness, tracer, "atmosphere", fed)
+        )
     for name, source in keys.restoring.items():
         with within("restoring"):
             tracer = _in_water(model, name)
@@ -52,10 +57,5 @@ def with_exchanges(model: Ecosystem, keys: StudyKeys) -> Ecosystem:
             deep = cell.depth > abs(quantity(source.below, "m"))
         target = Forcing(restoring_key(name), tracer.unit, "value restored to")
         rate = deep * (target - tracer) * followable(1 / days) / days
-        added[target] = _exchange(f"restoring of {name}", rate, tracer, "surrounding water")
-    if not added:
-        return model
-    extended = copy(model)
-    extended.processes = (*model.processes, *added.values())
-    extended.forcing = model.forcing | {forcing.name: forcing for forcing in added}
-    return extended
+        added.append(_exchange(f"restoring of {name}", rate, tracer, "surrounding water", restored))
+    return model.extended(processes=added) if added else model

@@ -4,7 +4,6 @@ A factor that a study names becomes one more parameter of its model, so every an
 """
 
 from collections.abc import Collection, Mapping
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from bayeseco.column.column import Column
 from bayeseco.ecosystem.graphs import Array, like
 from bayeseco.ecosystem.model import Ecosystem
-from bayeseco.ecosystem.symbols import Parameter
+from bayeseco.ecosystem.symbols import Parameter, Symbol
 from bayeseco.errors import InputError
 from bayeseco.study.columns.forcing import LIGHT
 from bayeseco.study.schema import ParameterKeys
@@ -45,11 +44,9 @@ def with_physics(model: Ecosystem, keys: ParameterKeys) -> Ecosystem:
     }
     if not added:
         return model
-    extended = copy(model)
-    extended.parameters = model.parameters | added
-    if LIGHT_SCALE in added:
-        extended.scaled = {model.forcing[name]: added[LIGHT_SCALE] for name in LIGHT if name in model.forcing}
-    return extended
+    lights = [name for name in LIGHT if name in model.forcing and LIGHT_SCALE in added]
+    scaled: dict[Symbol, Symbol] = {model.forcing[name]: added[LIGHT_SCALE] for name in lights}
+    return model.extended(parameters=list(added.values()), scaled=scaled)
 
 
 def require_effect(names: Collection[str], model: Ecosystem, column: Column) -> None:
@@ -75,11 +72,18 @@ def adjusted(column: Column, model: Ecosystem, factors: Mapping[str, Array]) -> 
     elif mixing is not None and DIFFUSIVITY_SCALE in factors:
         column = replace(column, diffusivity=mixing.diffusivity(scale))
     initial, bottom = column.initial, column.bottom
-    for own, tracer in zip(np.eye(len(model.tracers)), model.tracers, strict=True):
+
+    def on(names: Collection[str], factor: Array) -> Array:
+        """By tracer: the factor for those named, and 1 for the others."""
+        own = np.array([float(name in names) for name in model.tracers])
+        return like(1 - own, factor) + like(own, factor) * factor
+
+    for tracer in model.tracers:
+        names = [tracer, *model.followers(tracer)]
         if (factor := factors.get(_at("initial", tracer))) is not None:
-            by_tracer = like(1 - own, factor) + like(own, factor) * factor
-            initial = like(initial, factor) * by_tracer[:, None]
-            bottom = like(bottom, factor) * by_tracer if tracer in column.held_at_initial else bottom
+            initial = like(initial, factor) * on(names, factor)[:, None]
+            if tied := [name for name in names if name in column.held_at_initial]:
+                bottom = like(bottom, factor) * on(tied, factor)
         if (factor := factors.get(_at("bottom", tracer))) is not None:
-            bottom = like(bottom, factor) * (like(1 - own, factor) + like(own, factor) * factor)
+            bottom = like(bottom, factor) * on(names, factor)
     return replace(column, initial=initial, bottom=bottom)

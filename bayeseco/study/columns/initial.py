@@ -74,12 +74,16 @@ def default_profile(
 ) -> np.ndarray:
     """A tracer's `default` as the run starts, at the layers' centres and, last, at the bottom face.
 
-    The light is the mean of the first day, since a run starts at midnight. The parameters are the model's own.
+    A run starts at midnight, so the light is the first day's mean, with the share of that day which is lit. The
+    parameters have their declared values, so that the start is the same for every set of values that is tried.
     """
     day = clock.schedule[: clock.steps_per_day]
     given = {
         symbol: rows[day].mean(axis=0) if symbol.name in LIGHT else rows[day[0]] for symbol, rows in fields.items()
     }
+    for light in (rows[day] for symbol, rows in fields.items() if symbol.name in LIGHT):
+        if light.any() and (given[cell.daylight] == 1).all():
+            given[cell.daylight] = (light > 0).mean(axis=0)
     given |= {model.tracers[name]: in_layers(profile, model.tracers[name]) for name, profile in start.items()}
     given |= {parameter: np.array(parameter.value) for parameter in model.parameters.values()}
     [values] = evaluate([scalar(tracer.default)], given | {cell.step: 0.0}, len(given[cell.thickness]))

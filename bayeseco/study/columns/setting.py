@@ -17,7 +17,7 @@ from bayeseco.study.columns.earlier_run import FROM, read_final_state
 from bayeseco.study.columns.ensemble import Ensemble, Track, read_ensemble
 from bayeseco.study.columns.exchanges import exchange_sources, restoring_key
 from bayeseco.study.columns.forcing import Forcings, with_unit
-from bayeseco.study.columns.initial import in_layers, read_initial, read_profile
+from bayeseco.study.columns.initial import default_profile, in_layers, read_initial, read_profile, with_defaults
 from bayeseco.study.columns.physics import read_mixing, read_upwelling
 from bayeseco.study.inputs import Inputs
 from bayeseco.study.schema import ColumnKeys, InitialKeys, StudyKeys
@@ -81,18 +81,23 @@ class Setting:
 def _column(keys: StudyKeys, model: Ecosystem, forcings: Forcings, earlier: Mapping[str, np.ndarray]) -> Column:
     grid, clock, inputs = forcings.grid, forcings.clock, forcings.inputs
     start = read_initial(keys, model, forcings, earlier)
-    profiles, conditions, tied = {}, [], []
-    for name, tracer in model.tracers.items():
-        source = keys.bottom.get(name, InitialKeys(value=tracer.bottom))
-        with inputs.reading(f"bottom.{name}", source):
-            conditions.append(_bottom(source, tracer, start[name][-1], grid, clock, inputs))
-        tied += [name] * (source.value == "initial")
-        profiles[name] = in_layers(start[name], tracer)
+    restored = {restoring_key(name): name for name, source in keys.restoring.items() if source.value == "initial"}
+    fields = forcings.fields(model, dict.fromkeys(restored, np.zeros(1)))  # filled in once the start is known
+    start = with_defaults(start, model, fields, clock)
+    profiles = {name: in_layers(start[name], tracer) for name, tracer in model.tracers.items()}
+    for key, name in restored.items():
+        fields[model.forcing[key]] = np.broadcast_to(profiles[name], fields[model.forcing[key]].shape)
 
-    starts = {
-        restoring_key(name): profiles[name] for name, source in keys.restoring.items() if source.value == "initial"
-    }
-    fields = forcings.fields(model, starts)
+    conditions, tied = [], []
+    for name, tracer in model.tracers.items():
+        owner = tracer if name in keys.bottom or tracer.follows is None else tracer.follows
+        source = keys.bottom.get(owner.name, InitialKeys(value=owner.bottom))
+        with inputs.reading(f"bottom.{owner.name}", source):
+            condition = _bottom(source, owner, start[name][-1], grid, clock, inputs)
+        if owner is not tracer and source.value != "initial" and not isinstance(condition, str):
+            condition = condition * default_profile(tracer, model, start, fields, clock)[-1]
+        conditions.append(condition)
+        tied += [name] * (source.value == "initial")
     mixing = read_mixing(forcings)
     bottom = np.array([0.0 if isinstance(condition, str) else condition for condition in conditions])
     held = np.array([not isinstance(condition, str) for condition in conditions])
