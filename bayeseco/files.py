@@ -1,7 +1,12 @@
-"""Where cached files live, and how a file is written whole or not at all."""
+"""Where cached files live, and how a file is written: whole or not at all, and never in place of someone else's.
+
+A folder of results has a hidden list of the name and the SHA-256 of each file that bayeseco wrote there. Only a file
+that is on the list, and has not changed since, is ever replaced or deleted.
+"""
 
 import hashlib
 import os
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +14,9 @@ from uuid import uuid4
 
 from platformdirs import user_cache_path
 
+from bayeseco.errors import InputError
+
+LIST = ".bayeseco-files"
 DRAFT = ".bayeseco-draft-"  # begins the name of a file that is still being written
 
 
@@ -31,14 +39,54 @@ def replacing(target: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def write_text(target: Path, text: str) -> None:
-    with replacing(target) as draft:
-        draft.write_text(text, encoding="utf-8")
+def listed(folder: Path) -> dict[str, set[str]]:
+    """For each name within `folder`, the SHA-256 of all that bayeseco has written under it."""
+    found = defaultdict(set)
+    if (folder / LIST).is_file():
+        for line in (folder / LIST).read_text(encoding="utf-8", errors="replace").splitlines():
+            digest, _, name = line.partition("  ")
+            found[name].add(digest)
+    return dict(found)
 
 
-def write_bytes(target: Path, content: bytes) -> None:
-    with replacing(target) as draft:
-        draft.write_bytes(content)
+def add_to_list(folder: Path, path: Path, digest: str) -> None:
+    with (folder / LIST).open("a", encoding="utf-8") as file:  # the line's end comes first, in case one was cut short
+        file.write(f"\n{digest}  {path.relative_to(folder).as_posix()}")
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def is_ours(path: Path, folder: Path) -> bool:
+    digests = listed(folder).get(path.relative_to(folder).as_posix())
+    return digests is not None and path.is_file() and sha256(path) in digests
+
+
+def require_ours(path: Path, folder: Path) -> None:
+    """Refuse a file that is in the way, and is not as bayeseco wrote it."""
+    if os.path.lexists(path) and not is_ours(path, folder):
+        changed = path.relative_to(folder).as_posix() in listed(folder)
+        raise InputError(
+            f"{path} {'has been changed since bayeseco wrote it' if changed else 'was not written by bayeseco'}, and "
+            "is never replaced, even with --overwrite. Move or delete it, or choose another folder."
+        )
+
+
+def holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content
+
+
+def write_bytes(target: Path, content: bytes, folder: Path | None = None) -> None:
+    """Write a result. `folder` is the folder of results, if the file lies deeper than that."""
+    folder = folder or target.parent
+    if not holds(target, content):
+        require_ours(target, folder)
+        with replacing(target) as draft:
+            draft.write_bytes(content)
+            add_to_list(folder, target, hashlib.sha256(content).hexdigest())  # so that no kill leaves it unlisted
+
+
+def write_text(target: Path, text: str, folder: Path | None = None) -> None:
+    write_bytes(target, text.encode(), folder)
 
 
 def sha256(path: Path) -> str:

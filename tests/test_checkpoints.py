@@ -101,6 +101,13 @@ def test_a_full_disk_stops_nothing_and_spoils_nothing(target, unbroken, tmp_path
     assert "No space left" in resumed.notes[-1]
 
 
+def test_a_checkpoint_whose_chains_cannot_be_used_says_so(target, tmp_path):
+    run(target, tmp_path, draws=11)
+    other = run(target, tmp_path, draws=11, seed=2)
+    assert other.cost.resumed_iterations == 0
+    assert "sampling began again" in other.notes[-1]
+
+
 def test_a_folder_takes_one_writer(tmp_path):
     with locked(tmp_path), pytest.raises(be.InputError, match="another process"), locked(tmp_path):
         pass
@@ -120,3 +127,16 @@ def test_an_edited_model_does_not_take_up_the_old_ones_checkpoint(tmp_path):
     with pytest.raises(be.InputError, match="equations have changed"):
         journal(2)
     assert journal(2, overwrite=True).get("key") is None
+
+
+def test_an_edit_that_shows_only_where_the_chains_went_is_found(tmp_path):
+    def journal(cap):
+        attributes = {"identity": "{}", "settings": "{}"}
+        return open_journal(tmp_path, "fit", attributes, lambda x: (min(x[0], cap), np.ones(1)), np.zeros(1), False)
+
+    first = journal(5)
+    first.add("key", {"point": np.array([[2.9], [3.0]]), "lp": np.array([2.9, 3.0])})
+    first.save()
+    assert journal(5).iterations == 2
+    with pytest.raises(be.InputError, match="equations have changed"):
+        journal(2)

@@ -2,14 +2,21 @@
 
 import json
 import shutil
+import tomllib
+from functools import partial
 from runpy import run_path
 
 import h5py
 import pytest
+import xarray as xr
 from conftest import CHECKOUT
+from numpy.testing import assert_allclose
 
 import bayeseco as be
+from bayeseco.files import is_ours
 from bayeseco.study.schema import FORMAT
+from bayeseco.workflows.folders import locked
+from bayeseco.workflows.storage import provenance
 
 RELEASED = CHECKOUT / "tests" / "released"
 
@@ -55,6 +62,39 @@ def test_a_stopped_optimiser_and_stopped_twins_do_nothing_again(sampling):
     be.optimize(study, folder, progress=False)
     be.twin(study, folder, repeats=2, progress=False)
     assert set(folder.glob("checkpoint/*/jobs_*.npz")) == jobs
+
+
+def test_a_later_study_starts_from_a_stored_fit(stored):
+    keys = tomllib.loads((stored / "resolved_study.toml").read_text(encoding="utf-8"))
+    keys |= {"initial": {"from": "."}, "observations": {}}
+    ended = xr.load_dataset(stored / "posterior.nc", group="final_state")
+    assert_allclose(be.simulate(be.Study(keys, folder=stored))["nitrate"][0], ended["nitrate"])
+
+
+def test_a_checkpoint_of_a_model_that_has_changed_since_is_refused_and_kept(tmp_path):
+    """`npzd` had no tracer of chlorophyll then."""
+    stored = shutil.copytree(RELEASED / "format_1", tmp_path / "stored")
+    before = {path: path.read_bytes() for path in stored.rglob("*") if path.is_file()}
+    study = be.load_study(stored / "resolved_study.toml", {"sampler.draws": 30})
+    for run in (be.fit, be.optimize, partial(be.twin, repeats=4)):
+        with pytest.raises(be.InputError, match="the model's equations have changed"):
+            run(study, stored, progress=False)
+    assert {path: path.read_bytes() for path in before} == before
+
+
+def test_a_stored_study_keeps_its_identity(sampling):
+    recorded = json.loads((sampling / "stopped/checkpoint/fit/identity.json").read_text(encoding="utf-8"))
+    assert provenance(be.load_study(sampling))["study_hash"] == recorded["study_hash"]
+
+
+def test_the_files_of_a_release_are_known_but_not_a_users_beside_them(stored):
+    written = {path for path in stored.rglob("[!.]*.*") if path.suffix != ".npz"}
+    (stored / "tables/held_out.csv").write_text("\ufeffmine", encoding="utf-8")
+    with (stored / "tables/draws.csv").open("a") as file:
+        file.write("a note of mine\n")
+    with locked(stored):
+        ours = {path for path in stored.rglob("*") if is_ours(path, stored)}
+    assert ours == written - {stored / "tables/draws.csv"}
 
 
 def test_a_newer_format_is_refused(stored, cli):

@@ -25,7 +25,7 @@ def as_csv(table: pd.DataFrame) -> str:
 def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
     for name, file in file_names(tables).items():
         if len(tables[name]):
-            write_text(folder / "tables" / f"{file}.csv", as_csv(tables[name]))
+            write_text(folder / "tables" / f"{file}.csv", as_csv(tables[name]), folder)
 
 
 def file_names(names: Iterable[str]) -> dict[str, str]:

@@ -12,10 +12,24 @@ from bayeseco.files import shipped_studies
 from bayeseco.study.columns.earlier_run import FROM
 from bayeseco.study.own_model import split_model_name
 
-PHYSICAL = ("column", "forcing", "initial", "bottom", "surface_flux", "restoring", "ensemble")
+PARTS = ("oxygen", "bed")
+"""The sections that add a part to the model, even when they are empty."""
+
+PHYSICAL = ("column", "forcing", "initial", "bottom", "surface_flux", "restoring", "ensemble", "exchange", *PARTS)
 """The sections that describe a column."""
 
-_SOURCES = {"file", "table", "value", "monthly", "sun", "along", "from_temperature", "range"}
+_SOURCES = {
+    "file",
+    "table",
+    "value",
+    "monthly",
+    "sun",
+    "along",
+    "from_temperature",
+    "range",
+    "from_density",
+    "from_stratification",
+}
 
 
 _DEEPEST = 30  # tables and lists within each other, or studies that extend each other
@@ -90,6 +104,9 @@ def sources(keys: dict[str, Any]) -> list[dict[str, Any]]:
     for part in _parts(keys):
         sections = [part.get(name) for name in ("forcing", "initial", "observations", "surface_flux", "restoring")]
         sections.append({name: part.get(name) for name in ("ensemble", "synthetic")})
+        if isinstance(exchange := part.get("exchange"), dict):
+            sections += [{"rate": exchange.get("rate")}, exchange.get("outside")]
+        sections.append(part.get("bottom"))
         own = [source for section in sections for source in _tables(section)]
         found += own + [
             inner for source in own for inner in _tables({key: source.get(key) for key in ("time", "join")})

@@ -27,6 +27,7 @@ from bayeseco.study.schema import FORMAT
 from bayeseco.study.study import Study, require_study
 from bayeseco.workflows import storage
 from bayeseco.workflows.folders import claimed
+from bayeseco.workflows.identity import differences, told
 from bayeseco.workflows.refits import Refitter
 from bayeseco.workflows.results import Result, opened_fit
 
@@ -49,8 +50,8 @@ def _study(tree: xr.DataTree, folder: Path | None, given: Study | None) -> Study
         raise InputError("a refit needs the study. Give the fit's folder, or its Study in `studies`.")
     study = given or load_study(Path(folder or "") / storage.RESOLVED)
     require_study(study)
-    if storage.provenance(study)["study_hash"] != tree.attrs["study_hash"]:
-        raise InputError("its study, or that study's data, is not the one that was fitted.")
+    if changes := list(differences(tree.attrs, storage.attributes(study), with_settings=False).values()):
+        raise InputError(f"its study is not the one that was fitted: {told(changes)}.")
     if added := set(map(str, tree["observed_data"].data_vars)) - set(study.observations):
         raise InputError(f"its model was extended with {min(added)!r}, which a refit would lack.")
     return study
@@ -116,7 +117,11 @@ def compare(
         "settings": "{}",
     }
     predicted, optima, converged, biased = {}, {}, {}, []
-    with claimed(folder, [f"{stem}.json"], attributes, overwrite), Progress(progress) as bars, threadpool_limits(1):
+    with (
+        claimed(folder, [f"{stem}.json"], attributes, overwrite, also=[f"{stem}.csv", f"{stem}.pdf"]),
+        Progress(progress) as bars,
+        threadpool_limits(1),
+    ):
         for name, (tree, place) in opened.items():
             own, summary = tables[name], json.loads(tree.attrs["summary"])
             shift, converged[name] = sum(map(np.sum, shifts[name].values())), summary["converged"]

@@ -12,8 +12,8 @@ from bayeseco.files import shipped_folder
 from bayeseco.study.documents import read_keys
 from bayeseco.study.loading import load_study
 from bayeseco.study.study import Study
-from bayeseco.workflows import storage
 from bayeseco.workflows.fit import fit_twin
+from bayeseco.workflows.folders import write_new
 
 DAYS, DEPTHS, NOISE, SEED = range(77, 164, 7), (5, 25, 45, 80), 0.2, 0
 
@@ -44,7 +44,7 @@ def demo(out: Path, overwrite: bool = False) -> dict[str, Any]:
     files = {"synthetic_study.toml": template.read_text(encoding="utf-8")}
     for name, table in synthetic_tables(keys).items():
         files[keys["observations"][name]["file"]] = table.to_csv(index=False, float_format="%.4g", lineterminator="\n")
-    storage.write_new(out, files, overwrite)
+    write_new(out, files, overwrite)
     study = load_study(out / "synthetic_study.toml")
     truth = {name: study.values[name] for name in study.priors}
     return json.loads(fit_twin(study, truth, out, None, overwrite, progress=True).attrs["summary"])

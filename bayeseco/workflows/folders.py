@@ -1,7 +1,7 @@
 """A folder of results belongs to one study, and to one process at a time."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -11,35 +11,22 @@ import numpy as np
 import xarray as xr
 
 from bayeseco.errors import InputError
-from bayeseco.files import DRAFT, write_text
+from bayeseco.files import DRAFT, holds, require_ours, write_text
 from bayeseco.fitting.journal import Journal
 from bayeseco.fitting.target import Density
 from bayeseco.study.schema import FORMAT
+from bayeseco.workflows.identity import differences, is_same_density, told
+from bayeseco.workflows.unlisted import list_results, stored_attributes
 
 POSTERIOR, OPTIMUM, CALIBRATION, CHECKPOINT = "posterior.nc", "optimum.nc", "calibration.nc", "checkpoint"
-_KNOWN_BY = ("identity", "settings")
+_CHECKPOINT_OF = {POSTERIOR: "fit", OPTIMUM: "optimize", CALIBRATION: "twin"}
 _ADVICE = "Choose another folder, or use --overwrite."
-_MOST_DIFFERENCES = 5
+_OTHER_DENSITY = "the model's equations have changed, or its priors, or the data that are read from its files"
 
 
-def _shown(value: Any) -> str:
-    text = "not given" if value is None else json.dumps(value, ensure_ascii=False)
-    return text if len(text) < 40 else f"{text[:36]}..."
-
-
-def require_same(place: Path, earlier: Mapping[str, Any], identity: Mapping[str, Any]) -> None:
-    """Refuse to replace the work of another study, and say what differs."""
-    keys = [key for key in dict(earlier) | dict(identity) if earlier.get(key) != identity.get(key)]
-    if not keys:
-        return
-    told = [
-        f"the data of {key.rpartition('.')[0]} have changed"
-        if key.endswith(".content")
-        else f"{key} was {_shown(earlier.get(key))}, and is {_shown(identity.get(key))}"
-        for key in keys[:_MOST_DIFFERENCES]
-    ]
-    more = f"; and {len(keys) - len(told)} more" if len(keys) > len(told) else ""
-    raise InputError(f"{place} holds the work of another study: {'; '.join(told)}{more}. {_ADVICE}")
+def _require_same(folder: Path, changes: Iterable[str]) -> None:
+    if changes := list(changes):
+        raise InputError(f"{folder} holds the work of another study: {told(changes)}. {_ADVICE}")
 
 
 def require_format(path: Path, attributes: Mapping[Any, Any]) -> None:
@@ -51,29 +38,20 @@ def require_format(path: Path, attributes: Mapping[Any, Any]) -> None:
         )
 
 
-def _merged(attributes: Mapping[Any, Any], keys: Sequence[str] = _KNOWN_BY) -> dict[str, Any]:
-    return {name: value for key in keys for name, value in json.loads(attributes[key]).items()}
-
-
-def _stored(path: Path, keys: Sequence[str]) -> dict[str, Any]:
+def _stored(path: Path) -> dict[Any, Any]:
     try:
-        if path.suffix == ".json":
-            attributes = json.loads(path.read_text(encoding="utf-8"))
-        else:
-            with xr.open_dataset(path, engine="h5netcdf") as stored:
-                attributes = stored.attrs
-        require_format(path, attributes)
-        return _merged(attributes, keys)
+        require_format(path, attributes := stored_attributes(path))
     except InputError as error:
         raise InputError(f"{error} {_ADVICE}") from None
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, TypeError):
         raise InputError(f"{path} cannot be read, so it cannot be told whose result it is. {_ADVICE}") from None
+    return attributes
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Keep other processes out of a folder. The system lifts the lock when this one ends, however it ends."""
-    lock = filelock.FileLock(folder / ".lock", timeout=0)
+    lock = filelock.FileLock(folder / ".bayeseco-lock", timeout=0)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
@@ -86,6 +64,7 @@ def locked(folder: Path) -> Iterator[None]:
     try:
         for draft in (*folder.glob(f"{DRAFT}*"), *folder.glob(f"{CHECKPOINT}/*/{DRAFT}*")):  # of a run that was killed
             draft.unlink(missing_ok=True)
+        list_results(folder)
         yield
     except OSError as error:
         if error.errno is None:
@@ -95,30 +74,84 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
+def is_among(path: Path, others: Iterable[Path]) -> bool:
+    return path.exists() and any(other.exists() and path.samefile(other) for other in others)
+
+
+def require_free(folder: Path, names: Iterable[str], inputs: Sequence[Path] = ()) -> None:
+    """Refuse to write files of these names, which may hold `*`, if an input or someone else's file is in the way."""
+    for name in names:
+        for parent in (folder / own for own in Path(name).parents):
+            if parent.exists() and not parent.is_dir():
+                raise InputError(f"{parent} is a file, where a folder is needed. Move it, or choose another folder.")
+        for path in folder.glob(name):
+            if is_among(path, inputs):
+                raise InputError(f"{path} is an input of this study, and would be replaced. Choose another folder.")
+            require_ours(path, folder)
+
+
+def _require_known_model(path: Path, earlier: Mapping[Any, Any]) -> None:
+    """The earliest results do not record their model's equations, which only their checkpoint can then confirm."""
+    name = _CHECKPOINT_OF.get(path.name)
+    if name and "equations" not in earlier and not (path.parent / CHECKPOINT / name / "identity.json").exists():
+        raise InputError(f"{path} has no checkpoint, so it cannot be told whether its model has changed. {_ADVICE}")
+
+
 @contextmanager
 def claimed(
-    folder: Path | None, own: Sequence[str], attributes: Mapping[str, Any], overwrite: bool, beside: Sequence[str] = ()
+    folder: Path | None,
+    own: Sequence[str],
+    attributes: Mapping[str, Any],
+    overwrite: bool,
+    beside: Sequence[str] = (),
+    also: Sequence[str] = (),
+    inputs: Sequence[Path] = (),
 ) -> Iterator[None]:
-    """Lock any folder. Its `own` files must be of this study and these settings, and those `beside` of this study."""
+    """Lock any folder. Its `own` files must be of this study and these settings, and those `beside` of this study.
+
+    Whatever `overwrite` says, the `own` files and those `also` to be written must be bayeseco's, and no `inputs`.
+    """
     if folder is None:
         yield
         return
     with locked(folder):
-        for names, keys in ((own, _KNOWN_BY), (beside, _KNOWN_BY[:1])):
-            for path in (folder / name for name in names):
-                if path.exists() and not overwrite:
-                    earlier, now = _stored(path, keys), _merged(attributes, keys)
-                    added = json.loads(attributes["settings"]).keys() - earlier.keys()  # these replace nothing
-                    require_same(folder, earlier, {key: value for key, value in now.items() if key not in added})
+        require_free(folder, [*own, *also], inputs)
+        for name in () if overwrite else (*own, *beside):
+            if (folder / name).exists():
+                earlier = _stored(folder / name)
+                _require_same(folder, differences(earlier, attributes, with_settings=name in own).values())
+                if name in own:
+                    _require_known_model(folder / name, earlier)
         yield
 
 
-def keep_larger(path: Path, wanted: int | None, what: str, size: Callable[[xr.DataTree], int]) -> None:
+def write_new(
+    folder: Path, files: Mapping[str, str], overwrite: bool, also: Sequence[str] = (), inputs: Sequence[Path] = ()
+) -> None:
+    """Write text files by name. One that differs is replaced only with `overwrite`, and only if it is bayeseco's."""
+    with locked(folder):
+        differing = [name for name, text in files.items() if not holds(folder / name, text.encode())]
+        require_free(folder, [*differing, *also], inputs)
+        for name in differing:
+            if (folder / name).exists() and not overwrite:
+                raise InputError(f"{folder / name} exists, and differs. {_ADVICE}")
+        for name in differing:
+            write_text(folder / name, files[name])
+
+
+def keep_larger(path: Path, wanted: int | None, what: str, size: Callable[[xr.DataTree], int], hint: str = "") -> None:
     """Refuse to replace a result with a shorter run of the same study."""
     if wanted is not None and path.exists():
         with xr.open_datatree(path, engine="h5netcdf") as earlier:
             if size(earlier) > wanted:
-                raise InputError(f"{path} holds {size(earlier)} {what}, which {wanted} would replace. {_ADVICE}")
+                raise InputError(f"{path} holds {size(earlier)} {what}, which {wanted} would replace. {_ADVICE}{hint}")
+
+
+def require_same_posterior(folder: Path, density: Density) -> None:
+    """Refuse to replace draws at which the log density has changed."""
+    record = _stored(folder / POSTERIOR).get("log_density") if (folder / POSTERIOR).exists() else None
+    if record is not None and not is_same_density(density, density.size, **json.loads(record)):
+        _require_same(folder, [_OTHER_DENSITY])
 
 
 def open_journal(
@@ -131,22 +164,25 @@ def open_journal(
 ) -> Journal:
     """The checkpoint called `name`. With `overwrite` it is begun afresh, unless it is that of this very fit.
 
-    A model that was edited keeps its name, so it is known by its log density at one point.
+    The log density must be what it was near the prior's `centre`, and wherever the stored chains and optimisers went.
     """
     if results is None:
         return Journal()
     folder = results / CHECKPOINT / name
     value, gradient = density(centre + 0.1 * np.cos(np.arange(len(centre))))
     probe = [value if np.isfinite(value) else 0.0, float(np.linalg.norm(gradient))]
-    path, same_study, same_model = folder / "identity.json", False, False
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        earlier = json.loads(path.read_text(encoding="utf-8"))
-        same_model = np.allclose(earlier["probe"], probe, rtol=1e-7, atol=0)
-        same_study = _merged(earlier) == _merged(attributes)
-    if same_study and not same_model and not overwrite:
-        raise InputError(f"{results} holds the work of another model: its equations have changed. {_ADVICE}")
-    if not (same_study and same_model):
-        for stale in folder.glob("jobs_*.npz"):
-            stale.unlink()
-        write_text(path, json.dumps({**attributes, "probe": probe}, indent=2))
+    require_ours(path := folder / "identity.json", results)
+    if path.exists():
+        earlier, journal = stored_attributes(path), Journal(folder)
+        changes = list(differences(earlier, attributes).values())
+        same_probe = np.allclose(earlier["probe"], probe, rtol=1e-7, atol=0)
+        if not changes and same_probe and is_same_density(density, len(centre), *journal.visited()):
+            with suppress(OSError):  # it may record more than the stored one, which serves if the disk is full
+                write_text(path, json.dumps({**attributes, "probe": earlier["probe"]}, indent=2), results)
+            return journal
+        if not overwrite:
+            _require_same(results, changes or [_OTHER_DENSITY])
+    for stale in folder.glob(f"jobs_[0-9]*_{'[0-9a-f]' * 8}.npz"):
+        stale.unlink()
+    write_text(path, json.dumps({**attributes, "probe": probe}, indent=2), results)
     return Journal(folder)

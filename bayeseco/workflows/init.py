@@ -12,7 +12,7 @@ from bayeseco.files import shipped_studies
 from bayeseco.models import NAMES
 from bayeseco.study.inputs import Inputs
 from bayeseco.study.own_model import OWN_HINT, find_model, split_model_name
-from bayeseco.workflows.storage import write_new
+from bayeseco.workflows.folders import write_new
 
 _EXAMPLES = {
     "temperature": '{ value = "15 degC" }',

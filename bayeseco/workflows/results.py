@@ -1,7 +1,7 @@
 """What can be made from a stored result. None of it loads the study, so none of its author's code is run."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +11,7 @@ from bayeseco.analysis.side_by_side import with_optimiser
 from bayeseco.analysis.stored import read_tables
 from bayeseco.canvas import Figure
 from bayeseco.errors import InputError
-from bayeseco.files import write_bytes, write_text
+from bayeseco.files import is_ours, write_bytes, write_text
 from bayeseco.report import calibration
 from bayeseco.report.catalogue import Figures
 from bayeseco.report.fields import as_cf
@@ -19,13 +19,14 @@ from bayeseco.report.page import render
 from bayeseco.report.ranking import ranking
 from bayeseco.report.style import saved, styled
 from bayeseco.report.tables import file_names, of_summary, write_tables
-from bayeseco.workflows.folders import CALIBRATION, OPTIMUM, POSTERIOR, locked, require_format
+from bayeseco.workflows.contents import BESIDE_A_REPORT
+from bayeseco.workflows.folders import CALIBRATION, OPTIMUM, POSTERIOR, is_among, locked, require_format, require_free
+from bayeseco.workflows.identity import differences
 from bayeseco.workflows.storage import write_netcdf
 
 Result = xr.DataTree | str | Path
 
-_MADE = ("summary.json", "report.html")
-_LIST = ".report_files"  # of the figures, tables and fields, which differ from study to study
+_REPORT = ("summary.json", "report.html", "fields*.nc", "tables/*.csv", "figures/*.pdf")
 
 
 def _load(path: Path) -> xr.DataTree:
@@ -58,7 +59,7 @@ def _tables(tree: xr.DataTree, folder: Path | None) -> dict[str, pd.DataFrame]:
         return found
     if folder is not None and (folder / OPTIMUM).is_file() and "side_by_side" in found:
         optimum = _load(folder / OPTIMUM)
-        if optimum.attrs["study_hash"] == tree.attrs["study_hash"]:
+        if not differences(optimum.attrs, tree.attrs, with_settings=False):
             found |= read_tables(optimum)
             found["side_by_side"] = with_optimiser(found["side_by_side"], found)
     return of_summary(tree, json.loads(tree.attrs["summary"])) | found
@@ -98,30 +99,30 @@ def write_calibration(tree: xr.DataTree, folder: Path) -> None:
     write_tables(read_tables(tree), folder)
     with styled():
         for name, figure in figures(tree).items():
-            write_bytes(folder / "figures" / f"{name}.pdf", saved(figure, "pdf"))
+            write_bytes(folder / "figures" / f"{name}.pdf", saved(figure, "pdf"), folder)
 
 
-def remove_report(folder: Path) -> None:
-    """All that was made from an earlier posterior, and nothing that a user put beside it."""
-    listed = (folder / _LIST).read_text(encoding="utf-8").splitlines() if (folder / _LIST).is_file() else []
-    found = (*folder.glob("figures/*.pdf"), *folder.glob("tables/*.csv"), *folder.glob("fields*.nc"))
-    for path in (*(folder / name for name in _MADE), *(path for path in found if path.name in listed)):
-        path.unlink(missing_ok=True)
+def remove_report(folder: Path, inputs: Sequence[Path] = ()) -> None:
+    """All that was made from an earlier posterior, and nothing that a user put beside it, edited or reads from."""
+    for path in {path for pattern in _REPORT for path in folder.glob(pattern)} - {folder / n for n in BESIDE_A_REPORT}:
+        if is_ours(path, folder) and not is_among(path, inputs):
+            path.unlink()
 
 
 def write_files(tree: xr.DataTree, folder: Path) -> None:
-    write_text(folder / "summary.json", tree.attrs["summary"])
     found, images = _tables(tree, folder), {}
+    drawn, fields = Figures(tree, found), [name for name in tree.children if name.startswith("fields")]
+    names = ["summary.json", "report.html", *(f"{group}.nc" for group in fields)]
+    names += [f"tables/{file}.csv" for file in file_names(found).values()]
+    require_free(folder, names + [f"figures/{file}.pdf" for file in file_names(drawn).values()])
+    write_text(folder / "summary.json", tree.attrs["summary"])
     write_tables(found, folder)
-    for group in (fields := [name for name in tree.children if name.startswith("fields")]):
+    for group in fields:
         write_netcdf(as_cf(tree, group), folder / f"{group}.nc")
-    drawn = Figures(tree, found)
-    names = [f"{file}.{kind}" for own, kind in ((found, "csv"), (drawn, "pdf")) for file in file_names(own).values()]
-    write_text(folder / _LIST, "\n".join([*names, *(f"{group}.nc" for group in fields)]))
     with styled():
         for name, file in file_names(drawn).items():
             images[name] = saved(figure := drawn[name], "png")
-            write_bytes(folder / "figures" / f"{file}.pdf", saved(figure, "pdf"))
+            write_bytes(folder / "figures" / f"{file}.pdf", saved(figure, "pdf"), folder)
     write_text(folder / "report.html", render(json.loads(tree.attrs["summary"]), found, images))
 
 

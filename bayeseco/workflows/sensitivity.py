@@ -17,7 +17,7 @@ from bayeseco.report.sensitivity import effects
 from bayeseco.report.style import saved, styled
 from bayeseco.report.tables import as_csv
 from bayeseco.study.study import Study, one_site
-from bayeseco.workflows import storage
+from bayeseco.workflows import contents, storage
 from bayeseco.workflows.folders import claimed
 
 METHODS = ("adjoint", "one-at-a-time", "morris", "sobol")
@@ -56,7 +56,12 @@ def sensitivity(
     folder, stem, seed = None if out is None else Path(out), f"sensitivity_{method}", study.keys.sampler.seed
     settings = {"of": names, "change": change, "against": against, "samples": samples, "sampler": {"seed": seed}}
     attributes = storage.attributes(study, settings | {"analysis": study.keys.analysis.model_dump()})
-    with claimed(folder, [f"{stem}.json"], attributes, overwrite), Progress(progress) as bars, threadpool_limits(1):
+    also, inputs = [f"{stem}.csv", f"{stem}.pdf"], contents.inputs_of(study)
+    with (
+        claimed(folder, [f"{stem}.json"], attributes, overwrite, also=also, inputs=inputs),
+        Progress(progress) as bars,
+        threadpool_limits(1),
+    ):
         response = methods.Response(study, names)
         if method in _USUAL_SAMPLES:
             across = methods.morris if method == "morris" else methods.sobol

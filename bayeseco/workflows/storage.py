@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from copy import deepcopy
 from hashlib import sha256
 from importlib.metadata import version
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +14,24 @@ import tomli_w
 import xarray as xr
 
 from bayeseco.data.formats import stored
-from bayeseco.errors import InputError
-from bayeseco.files import replacing, write_bytes, write_text
+from bayeseco.files import write_bytes, write_text
 from bayeseco.report.notebook import ResultTree
 from bayeseco.study.columns.earlier_run import FROM
-from bayeseco.study.documents import anchor, sources
-from bayeseco.study.schema import FORMAT
+from bayeseco.study.documents import PARTS, anchor, sources
+from bayeseco.study.schema import FORMAT, ColumnKeys
 from bayeseco.study.site_keys import is_fitted
 from bayeseco.study.study import Study
+from bayeseco.workflows.equations import equations
+from bayeseco.workflows.identity import OTHER_FILES
 
 RESOLVED = "resolved_study.toml"
 _NOT_IDENTITY = ("format", "title", "sampler", "scenarios", "subset")
+# These keys of `[column]` are in every identity. Any other is left out while it has its default, so that a key which
+# is added later changes the identity of no stored study.
+_ALWAYS_NAMED = (
+    "longitude", "period", "spin_up", "step", "scheme", "bottom_layer_diffusivity", "pycnocline_diffusivity",
+    "diffusivity_decay",
+)  # fmt: skip
 _LIBRARIES = ("bayeseco", "pymc", "pytensor", "numba", "llvmlite", "numpy", "arviz", "xarray")
 
 
@@ -84,13 +92,18 @@ def identity(study: Study) -> dict[str, Any]:
     for own in (keys, *keys.get("sites", {}).values()):
         own.get("initial", {}).pop(FROM, None)  # its hash is among the others
         own.pop("analysis", None)
+        own |= {name: True for name in PARTS if own.get(name) == {}}
+        for name, field in ColumnKeys.model_fields.items():
+            default = field.get_default(call_default_factory=True)
+            if name not in _ALWAYS_NAMED and name in own.get("column", ()) and own["column"][name] == default:
+                del own["column"][name]
     for source in sources(keys):
         table, file = source.pop("table", None), source.pop("file", None)
         if table is not None or file is not None:
             source["content"] = hashes.get(file) if table is None else sha256(stored(table)[1]).hexdigest()
     flat = _flattened(keys)
     others = sorted(set(hashes.values()) - set(map(str, flat.values())))
-    flat |= {"the model's file or the earlier run.content": others} if others else {}
+    flat |= {OTHER_FILES: others} if others else {}
     return json.loads(json.dumps(flat, sort_keys=True, default=str))
 
 
@@ -108,7 +121,7 @@ def provenance(study: Study) -> dict[str, Any]:
 def attributes(study: Study, settings: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """The same, as NetCDF can hold it, with the study's identity and any `settings` on which the result depends."""
     entries = provenance(study) | {"title": study.title, "model": study.model.name}
-    entries |= {"identity": identity(study), "settings": _flattened(settings or {})}
+    entries |= {"identity": identity(study), "settings": _flattened(settings or {}), "equations": equations(study)}
     return {key: json.dumps(value) if isinstance(value, dict) else value for key, value in entries.items()}
 
 
@@ -117,8 +130,9 @@ def as_tree(attributes: Mapping[str, Any], groups: Mapping[str, xr.Dataset]) -> 
 
 
 def write_netcdf(result: xr.Dataset | xr.DataTree, path: Path) -> None:
-    with replacing(path) as draft:
-        result.to_netcdf(draft, engine="h5netcdf")
+    """The file is built in memory, since HDF5 ends in a segmentation fault when the disk fills under it."""
+    result.to_netcdf(content := BytesIO(), engine="h5netcdf")
+    write_bytes(path, content.getvalue())
 
 
 def _finite(item: Any) -> Any:
@@ -134,28 +148,37 @@ def as_json(summary: Mapping[str, Any]) -> str:
     return json.dumps(_finite(dict(summary)), indent=2, ensure_ascii=False) + "\n"
 
 
-def write_new(folder: Path, files: Mapping[str, str], overwrite: bool) -> None:
-    """Write text files by name, unless that would replace one that differs."""
-    try:
-        for name, text in files.items():
-            path = folder / name
-            if not overwrite and path.exists() and path.read_text(encoding="utf-8", errors="replace") != text:
-                raise InputError(f"{path} exists, and differs. Choose another folder, or use --overwrite.")
-        for name, text in files.items():
-            write_text(folder / name, text)
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}.") from None
+def study_file(study: Study) -> Path | None:
+    """The file from which the study was loaded, if it was."""
+    names = () if study.name is None else (Path(study.name).name, "study.toml")
+    return next((study.inputs.folder / name for name in names if (study.inputs.folder / name).is_file()), None)
 
 
-def write_resolved_study(study: Study, folder: Path) -> None:
-    """A study file that runs from anywhere on this computer. Tables given in place are written beside it."""
-    keys = _keys(study)
+def is_run_from(study: Study, folder: Path) -> bool:
+    """Whether the study's file is the resolved study in `folder`."""
+    file = study_file(study)
+    return file is not None and file.resolve() == (folder / RESOLVED).resolve()
+
+
+def resolved(study: Study) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """Keys that run from anywhere on this computer, and a file by name for each table that was given in place."""
+    keys, tables = _keys(study), {}
     anchor(keys, study.inputs.folder)
     for number, source in enumerate(sources(keys), start=1):
         if "table" in source:
             suffix, content = stored(source.pop("table"))
             source["file"] = f"resolved_tables/{number}{suffix}"
-            write_bytes(folder / source["file"], content)
+            tables[source["file"]] = content
+    return keys, tables
+
+
+def write_resolved_study(study: Study, folder: Path) -> None:
+    """Unless the study is run from that very file, which is then an input."""
+    if is_run_from(study, folder):
+        return
+    keys, tables = resolved(study)
+    for name, content in tables.items():
+        write_bytes(folder / name, content, folder)
     origin = "".join(f"# {key}: {json.dumps(value)}\n" for key, value in provenance(study).items() if key != "format")
     if "model" not in keys:
         origin += "# The model was given in Python: pass it again as Study(keys, model=...).\n"

@@ -1,5 +1,6 @@
 """Twin experiments: synthetic data at a study's own times and depths, fitted once or many times."""
 
+import json
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -27,9 +28,10 @@ from bayeseco.study.density import prior_model
 from bayeseco.study.schema import SamplerKeys, SyntheticKeys
 from bayeseco.study.study import Study, require_study
 from bayeseco.study.synthetic import synthetic_table
-from bayeseco.workflows import storage
+from bayeseco.workflows import contents, storage
+from bayeseco.workflows.equations import changed_parts, equations
 from bayeseco.workflows.fit import fit_twin, target_of
-from bayeseco.workflows.folders import CALIBRATION, CHECKPOINT, POSTERIOR, claimed, keep_larger, open_journal
+from bayeseco.workflows.folders import CALIBRATION, CHECKPOINT, POSTERIOR, claimed, keep_larger, open_journal, write_new
 from bayeseco.workflows.results import write_calibration
 
 SYNTHETIC = "synthetic_data.csv"
@@ -63,7 +65,8 @@ def _once(study: Study, truth: Study, folder: Path | None, overwrite: bool) -> t
         and any((folder / n).exists() for n in (POSTERIOR, CHECKPOINT))
     ):
         raise InputError(f"{folder} holds other work. Choose another folder, or use --overwrite.")
-    storage.write_new(folder, {SYNTHETIC: as_csv(table)}, overwrite)
+    fit_files = [POSTERIOR, *contents.of_fit(study, folder)]
+    write_new(folder, {SYNTHETIC: as_csv(table)}, overwrite, fit_files, contents.inputs_of(study, truth))
     return study.with_synthetic(SyntheticKeys(file=str((folder / SYNTHETIC).absolute()))), draw
 
 
@@ -122,8 +125,12 @@ def _calibrate(
         raise InputError("truth: it has no free parameter in common with the study.")
     settings = {"sampler": _settings(sampler, 0).model_dump(), "truth": storage.provenance(truth)["study_hash"]}
     attributes = storage.attributes(study, settings)
+    if changed_parts(equations(study), equations(truth)):
+        of_truth = {f"the truth's {part}": numbers for part, numbers in equations(truth).items()}
+        attributes["equations"] = json.dumps(equations(study) | of_truth)
+    own, inputs = [CALIBRATION, f"{CHECKPOINT}/twin/identity.json"], contents.inputs_of(study, truth)
     with (
-        claimed(folder, [CALIBRATION, f"{CHECKPOINT}/twin/identity.json"], attributes, overwrite),
+        claimed(folder, own, attributes, overwrite, also=contents.OF_CALIBRATION, inputs=inputs),
         threadpool_limits(1),
     ):
         if folder is not None and not overwrite:

@@ -1,0 +1,65 @@
+"""The folder of a fit, in which an earlier posterior gives way only to one of the same model with as many draws."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayeseco.fitting.target import Target
+from bayeseco.study.study import Study
+from bayeseco.workflows import contents, storage
+from bayeseco.workflows.folders import CHECKPOINT, OPTIMUM, POSTERIOR, claimed, keep_larger, require_same_posterior
+from bayeseco.workflows.identity import density_record
+from bayeseco.workflows.results import remove_report, write_files
+from bayeseco.workflows.unlisted import stored_attributes
+
+
+class FitFolder:
+    """Without a `folder`, it does nothing."""
+
+    def __init__(self, folder: Path | None, study: Study, overwrite: bool) -> None:
+        self.folder, self.study, self.overwrite = folder, study, overwrite
+        self._inputs = [] if folder is None else contents.inputs_of(study)
+
+    @contextmanager
+    def claimed(self, attributes: Mapping[str, Any]) -> Iterator[None]:
+        own, also = [POSTERIOR, f"{CHECKPOINT}/fit/identity.json"], contents.of_fit(self.study, self.folder)
+        with claimed(self.folder, own, attributes, self.overwrite, [OPTIMUM], also, self._inputs):
+            self._keep_larger(self.study.keys.sampler.draws)
+            yield
+
+    def _keep_larger(self, draws: int | None, hint: str = "") -> None:
+        if self.folder is not None and not self.overwrite:
+            path = self.folder / POSTERIOR
+            keep_larger(path, draws, "draws of each chain", lambda tree: tree["posterior"].sizes["draw"], hint)
+
+    def require_same(self, target: Target) -> None:
+        """This compiles the log density, if there is a posterior to compare it with."""
+        if self.folder is not None and not self.overwrite and (self.folder / POSTERIOR).exists():
+            require_same_posterior(self.folder, target.density)
+
+    def record(self, target: Target, points: np.ndarray) -> dict[str, str]:
+        """The attribute by which `require_same` will later know this `target`."""
+        return {} if self.folder is None else density_record(target.density, points)
+
+    def save_draws(self, tree: xr.DataTree, study: Study) -> None:
+        """Before the analysis can fail. A finished posterior stays, though, until its successor is finished too."""
+        hint = " The new draws are in the checkpoint, so that will not sample them again."
+        self._keep_larger(tree["posterior"].sizes["draw"], hint)
+        if self.folder is not None:
+            path = self.folder / POSTERIOR
+            if not (path.exists() and "summary" in stored_attributes(path)):
+                self._replace(self.folder, tree, study)
+
+    def save(self, tree: xr.DataTree, study: Study) -> None:
+        if self.folder is not None:
+            self._replace(self.folder, tree, study)
+            write_files(tree, self.folder)
+
+    def _replace(self, folder: Path, tree: xr.DataTree, study: Study) -> None:
+        storage.write_netcdf(tree, folder / POSTERIOR)
+        remove_report(folder, self._inputs)
+        storage.write_resolved_study(study, folder)
