@@ -94,11 +94,11 @@ def _declared(model: Ecosystem, values: tuple[float, ...]) -> Equations:
 def equations(study: Study) -> Equations:
     """A forcing that the model derives with a Python function counts by the field that this gave."""
     model = study.declared
-    derived = {
-        f"the derivation of {name!r}": ["", *(float(np.mean(site.column.fields[own])) for site in study.sites)]
-        for name, own in model.forcing.items()
-        if own.derive is not None
-    }
+    derived = {}
+    for name, own in model.forcing.items():
+        if own.derive is not None:
+            fields = np.concatenate([np.ravel(site.column.fields[own]) for site in study.sites])
+            derived[f"the derivation of {name!r}"] = ["", float(fields.mean()), float(fields.std())]
     return _declared(model, tuple(study.values[name] for name in model.parameters)) | derived
 
 
@@ -107,6 +107,6 @@ def changed_parts(earlier: Equations, now: Equations) -> list[str]:
 
     def same(first: Sequence[Any], second: Sequence[Any]) -> bool:
         alike = len(first) == len(second) and first[0] == second[0]
-        return alike and np.allclose(first[1:], second[1:], rtol=1e-9, atol=1e-10)
+        return alike and np.allclose(first[1:], second[1:], rtol=1e-9, atol=1e-9)
 
     return [name for name in earlier | now if not same(earlier.get(name, ()), now.get(name, ()))]
