@@ -63,7 +63,7 @@ def spelt(table, rng):
 
 def read(path, content):
     path.write_bytes(content)
-    return read_rows(Source(file=str(path), column="NO3"), Path)
+    return read_rows(Source(file=str(path), column="NO3", valid=[-100, 100]), Path)
 
 
 @pytest.mark.parametrize("seed", range(5))

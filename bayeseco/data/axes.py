@@ -10,7 +10,7 @@ from bayeseco.data.times import find_times
 
 __all__ = ["SUSPECTS", "find_depths", "find_times", "headers_like"]
 
-SUSPECTS = {"time": r".*\b(?:date|datetime|time|day|month)\b.*", "depth": PRESSURE}
+SUSPECTS = {"time": r".*\b(?:date|datetime|time|day|month)\b.*|dd|hh", "depth": PRESSURE}
 """Headers that are probably an axis, but that are too doubtful to be taken for one unasked."""
 
 

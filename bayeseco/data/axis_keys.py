@@ -16,7 +16,7 @@ class Time(Keys):
     clock: str | None = None
     """The column of the time of day, if it is not found by name."""
     format: str | None = None
-    """Such as `"%d/%m/%Y"`, `"spreadsheet"` or `"decimal_year"`."""
+    """Such as `"%d/%m/%Y"`, `"spreadsheet"`, `"decimal_year"` or `"chronological_julian_date"`."""
     zone: str | None = None
     """Such as `"Pacific/Honolulu"` or `"-10:00"`. Times are universal unless they or this say otherwise."""
     span: Literal["instant", "day", "month"] | None = None
@@ -43,6 +43,8 @@ class Depth(Keys):
     """Of depths or pressures, with either sign. Or `"mixed_layer"`, for the mean over it."""
     unit: str | None = None
     """If the file states none. Pressure becomes depth by TEOS-10."""
+    floor: Quantity | None = None
+    """If the column holds heights above the sea floor: the floor's depth, such as `"38 m"`, or the column of that."""
     value: Quantity | None = None
     """One depth for all rows."""
     range: tuple[Quantity, Quantity] | None = None
@@ -50,8 +52,12 @@ class Depth(Keys):
 
     @model_validator(mode="after")
     def _one_form(self) -> "Depth":
-        if sum(form is not None for form in (self.column, self.value, self.range)) != 1:
+        """With a `range`, a `column` may still say which holds the samples' own depths."""
+        spans_samples = self.value is None and self.range is not None and not self.is_mixed_layer
+        if sum(form is not None for form in (self.column, self.value, self.range)) != 1 and not spans_samples:
             raise InputError("give one of `column`, `value` and `range`.")
+        if self.floor is not None and (self.column is None or self.is_mixed_layer):
+            raise InputError("`floor` goes with a `column` of heights above the sea floor.")
         return self
 
     @property

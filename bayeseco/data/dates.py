@@ -4,20 +4,25 @@ import re
 import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfoNotFoundError
 
-import numpy as np
 import pandas as pd
 
 from bayeseco.data.calendars import counted, is_counted, through_year
-from bayeseco.data.cells import distinct, numbers, present, refuse, text
+from bayeseco.data.cells import distinct, numbers, present, refuse
+from bayeseco.data.zones import with_offsets
 from bayeseco.errors import InputError
 
 _THREE_NUMBERS = r"^(\d{1,2})([/.-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d)(.*)$"
 _YEAR_FIRST = r"^\d{4}([-/.])\d{1,2}\1\d{1,2}(?!\d)"
 _HAS_YEAR = r"^\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|^\d{8}(?:[t ]?[\d:]{4,8}z?)?$|^(?=.*[a-z]{3}).*\d\D+\d{2}"
 _HAS_CLOCK = r"\d:\d|^\d{8}[t ]?\d"
-_HAS_ZONE = r"\d:?\d\d(?:\.\d+)? ?(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?)$"
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_SHORT_YEAR = (
+    rf"((?<![\d:])\d\d?(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*|{_MONTH}[-/ ]*\d\d?(?:st|nd|rd|th)?[-/., ]+)'?(\d\d)"
+)
+_LAST_SHORT_YEAR = 2049
+DECIMAL_YEAR, JULIAN_DATE = "decimal_year", "chronological_julian_date"
+_FROM_NUMBERS = ("spreadsheet", DECIMAL_YEAR, JULIAN_DATE)
 _FORMAT_HINT = 'Give the order, as in time = { column = "Date", format = "%d/%m/%Y" }.'
 _PACKED = {"mmddyy": "%m%d%y", "ddmmyy": "%d%m%y", "yymmdd": "%y%m%d", "mmddyyyy": "%m%d%Y", "ddmmyyyy": "%d%m%Y"}
 
@@ -26,6 +31,11 @@ class Dates(NamedTuple):
     time: pd.Series  # without a zone, and NaT where missing
     timed: pd.Series  # whether the cell gave a time of day
     monthly: bool = False  # whether all gave a year and a month alone
+
+
+def full_year(years: Any) -> Any:
+    """Years of two digits: 00 to 49 are 2000 to 2049, and 50 to 99 are 1950 to 1999."""
+    return _LAST_SHORT_YEAR - (_LAST_SHORT_YEAR - years) % 100
 
 
 def _day_is_first(words: pd.Series, parts: pd.DataFrame, whole_column: pd.Series, label: str) -> bool:
@@ -56,14 +66,27 @@ def _year_first(words: pd.Series, whole_column: pd.Series, label: str) -> pd.Ser
         day_first = _day_is_first(words, parts, whole_column, label)
         year, month, day = (parts[3], parts[2], parts[0]) if day_first else (parts[3], parts[0], parts[2])
     year = year.astype(int)
-    year = year.where(year > 99, year + np.where(year <= pd.Timestamp.now().year % 100, 2000, 1900)).astype(str)
+    year = year.where(year > 99, full_year(year)).astype(str)
     return (year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + parts[4]).reindex(words.index).fillna(words)
 
 
 def _parse(words: pd.Series, form: str) -> pd.Series:
     with warnings.catch_warnings(action="ignore"):
         times = pd.to_datetime(words, format=form, utc=True, errors="coerce", cache=False)
-    return times.dt.tz_localize(None).dt.as_unit("us")
+    times = times.dt.tz_localize(None).dt.as_unit("us")
+    return times.mask(times.dt.year > _LAST_SHORT_YEAR, times - pd.DateOffset(years=100)) if "%y" in form else times
+
+
+def _with_century(words: pd.Series, label: str) -> pd.Series:
+    """Respell 02-Mar-72 as 02-Mar-1972. The lenient parser would choose the century by today's date."""
+    if re.search(r"\byy[-/. ]m", label):
+        return words.str.replace(r"^\d\d(?=[-/. ][a-z])", lambda match: str(full_year(int(match[0]))), regex=True)
+    short = ~words.str.contains(r"(?<![\d:+])(?:1[7-9]|2[01])\d\d(?!\d)")
+    return words.mask(short, words[short].str.replace(rf"{_SHORT_YEAR}(?![\d:])", _full, n=1, regex=True))
+
+
+def _full(match: re.Match[str]) -> str:
+    return f"{match[1]}{full_year(int(match[2]))}"
 
 
 def _any_spelling(cells: pd.Series, words: pd.Series, whole_column: pd.Series, label: str) -> pd.Series:
@@ -77,18 +100,24 @@ def _any_spelling(cells: pd.Series, words: pd.Series, whole_column: pd.Series, l
     refuse(
         cells[words.index], wrong, "is not a date. If it marks a gap or a row that is no sample, list it in `missing`."
     )
-    words = words.str.replace(r"(?<=\d) ?(utc|gmt)(?=[-+]\d|$)", "", regex=True).str.upper()
+    words = with_offsets(_with_century(words, label))
+    words = words.str.replace(r"(?<=[\dm]) ?(utc|gmt)(?=[-+]\d|$)", "", regex=True).str.upper()
     parsed = _parse(words, "ISO8601")
-    # The lenient parser would take 2012-31-10 for October, and would drop a zone that it does not know.
+    # The lenient parser would take 2012-31-10 for October, drop a zone that it does not know, and make up a year.
     rest = words[parsed.isna()]
-    doubtful = rest.str.contains(r"^\d{4}[-/.](?:1[3-9]|[2-9]\d)|^\d+$|:\d\d(?: ?[AP]M)? ?(?![AP]M$)[A-Z]{2,5}$")
+    advice = 'Give its form and its zone, as in time = { format = "%Y-%m-%d %H:%M PST", zone = "-08:00" }.'
+    zoned = rest.str.contains(r":\d\d(?: ?[AP]M)? ?(?![AP]M$)[A-Z]{2,5}$")
+    refuse(cells[rest.index], zoned, f"is not a date in a zone that is certain. {advice}")
+    doubtful = rest.str.contains(r"^\d{4}[-/.](?:1[3-9]|[2-9]\d)|^\d+$") | ~rest.str.contains(r"\d{4}")
     return parsed.fillna(_parse(rest[~doubtful], "mixed"))
 
 
 def _from_numbers(counts: pd.Series, form: str) -> pd.Series:
-    if form == "decimal_year":
+    if form == DECIMAL_YEAR:
         counts = counts.where(counts.between(1700, 2200))
         return pd.Series(through_year(counts // 1, counts % 1), counts.index)
+    if form == JULIAN_DATE:  # unlike the astronomers' Julian date, it changes at midnight
+        counts, form = counts.where(counts.between(2.3e6, 2.6e6)) - 2440588, "days since 1970-01-01"
     if form == "spreadsheet":
         counts, form = counts.where(counts.between(61, 1e5)), "days since 1899-12-30"
     return pd.Series(counted(counts.to_numpy(), form), counts.index)
@@ -104,17 +133,20 @@ def _read(cells: pd.Series, whole_column: pd.Series, form: str | None, unit: str
         return Dates(pd.Series(pd.NaT, cells.index, "datetime64[us]"), pd.Series(False, cells.index))
     typed = all(hasattr(cell, "year") for cell in cells[words.index].tolist())
     timed, monthly = words.str.contains(_HAS_CLOCK), False
-    if form is None and unit.lower() in _PACKED and words.str.fullmatch(rf"\d{{1,{len(unit)}}}").all():
+    if typed and not at_midnight(pd.to_datetime(cells[words.index], utc=True, errors="coerce")):
+        timed |= cells[words.index].map(lambda cell: hasattr(cell, "hour")).astype(bool)
+    if form is None and unit in _FROM_NUMBERS:
+        form = unit
+    elif form is None and unit.lower() in _PACKED and words.str.fullmatch(rf"\d{{1,{len(unit)}}}").all():
         words, form = words.str.zfill(len(unit)), _PACKED[unit.lower()]
     elif form is None and words.str.fullmatch(r"\d{4}-\d\d").all():
         form = "%Y-%m"
     if typed or (form is None and not is_counted(unit)):
         parsed = _any_spelling(cells, words, whole_column, f"{cells.name} {unit}".lower())
-    elif form in (None, "spreadsheet", "decimal_year"):
+    elif form is None or form in _FROM_NUMBERS:
         parsed = _from_numbers(numbers(words), form or unit).dt.as_unit("us")
         timed = pd.Series(not at_midnight(parsed), words.index)
     else:
-        assert form is not None
         try:
             parsed = _parse(words.str.upper(), form)
         except (ValueError, re.error) as error:
@@ -164,23 +196,6 @@ def time_of_day(cells: pd.Series, label: str, markers: Sequence[Any] = ()) -> pd
     wrong = ~hours.between(0, 24) | (minute > 59) | (second > 60)
     refuse(few[words.index], wrong, "is not a time of day, such as 06:30.")
     return spread(pd.to_timedelta((3600 * hours).round(), unit="s").reindex(few.index))
-
-
-def states_zone(cells: pd.Series) -> pd.Series:
-    words = text(cells)
-    return words.str.contains(_HAS_ZONE) & words.str.contains(r"\d[t ]\d|:")
-
-
-def universal(times: pd.Series, zone: str, cells: pd.Series) -> pd.Series:
-    """Local times in `zone` as universal times. The `cells` are what an error shows."""
-    if offset := re.fullmatch(r"(?:UTC|GMT)?([-+−])(\d\d?)(?::?(\d\d))?", zone.upper().replace(" ", "")):
-        return times - (1 if offset[1] == "+" else -1) * pd.Timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-    try:
-        zoned = times.dt.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-    except (ZoneInfoNotFoundError, ValueError, OSError, IndexError):
-        raise InputError(f"unknown time zone {zone!r}. Write it like 'Pacific/Honolulu' or '-10:00'.") from None
-    refuse(cells, zoned.isna(), f"falls in a change of the clocks in {zone}. Give its offset from UTC.")
-    return zoned.dt.tz_convert(None)
 
 
 def at_midnight(times: pd.Series) -> bool:

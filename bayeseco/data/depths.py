@@ -1,6 +1,7 @@
 """The depth of each row, from a length of either sign or from a pressure."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,23 +10,36 @@ import numpy as np
 import pandas as pd
 
 from bayeseco.data.axis_keys import Depth
-from bayeseco.data.cells import text
-from bayeseco.data.headers import headers_like, one_header, only, spelling
+from bayeseco.data.cells import present, text
+from bayeseco.data.headers import headers_like, only, spelling
 from bayeseco.data.selection import Selection
-from bayeseco.data.tables import folded
-from bayeseco.errors import InputError
+from bayeseco.data.tables import folded, named
+from bayeseco.errors import InputError, within
+from bayeseco.units import quantity
 
 USUAL_LATITUDE = 45.0  # gravity there is within 0.3 % of that anywhere
 
 _METRES = {
-    "m|met(er|re)s?": 1.0, "cm|centimet(er|re)s?": 0.01, "mm": 0.001, "km": 1000.0,
+    "m|mab|met(er|re)s?": 1.0, "cm|centimet(er|re)s?": 0.01, "mm": 0.001, "km": 1000.0,
     "ft|feet|foot": 0.3048, "fm|fathoms?": 1.8288, "in|inch|inches": 0.0254,
 }  # fmt: skip
-_DECIBARS = {"db|dbars?|decibars?": 1.0, "bars?": 10.0, "kpa": 0.1, "mpa": 100.0, "pa": 1e-4}
-_UNIT = r"(?: ?(?:in )?(m|cm|mm|km|ft|feet|met(?:er|re)s|db|dbars?))?"
-_SAMPLE_DEPTH = rf"(?:sample|sampling|collection|bottle) ?depth{_UNIT}"
-_DEPTH = rf"(?:depth(?: water)?|z){_UNIT}"
+_DECIBARS = {"db|dbars?|decibars?": 1.0, "bars?": 10.0, "kpa": 0.1, "mpa": 100.0, "pa": 1e-4, "psig": 0.689476}
+_UNITS = r"(?: ?(?:in )?(m|cm|mm|km|ft|feet|fm|fathoms?|met(?:er|re)s|db|dbars?))"
+_UNIT = f"{_UNITS}?"
+_SAMPLER = "sample|sampling|collection|bottle|btl|niskin|sensor|instrument|measurement"
+_SAMPLE_DEPTH = rf"(?:(?:{_SAMPLER}) ?depth|depth (?:of )?(?:{_SAMPLER})){_UNIT}"
+_DEPTH = rf"(?:depth(?: water| below (?:the )?surface)?|z){_UNIT}"
+_OTHER_DEPTH = rf"(?:ctd|nominal|target|actual|obs) ?depth{_UNIT}"
 PRESSURE = rf"(?:(?:ctd|sea|sea water) ?)?(?:pres(?:s|sure)?|prs|prdm)(?: adjusted| water)?{_UNIT}|dbar"
+_BED = "(?:the )?(?:sea ?)?(?:bed|bottom|floor)"
+_ABOVE_BED = rf"\b(?:(?:above|off|from|over) {_BED}|[hm]ab|masf|asf)\b"
+_FLOOR = rf"(?:(?:bot|{_BED}|water|station|sonic|echo) ?depth|depth (?:of |to )?{_BED}|sounding){_UNIT}"
+_ANY_DEPTH = r".*(?:depth|tiefe|profondeur|profundidad).*|(?:.* )?dep(?:sm|fm)?(?: .*)?"
+_NOT_OF_A_SAMPLE = (
+    rf"\b(?:{_BED}|bot|station|secchi|mixed|mld|euphotic|photic|max|min|dcm|snow|ice|flag|qc|qf|qv|sd|std|err\w*|units?"
+    r"|bin|id|no|number|index|level|code)\b|cline"
+)
+_COMPARED_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -53,9 +67,9 @@ class Depths:
 
 
 def _factor(unit: str, factors: dict[str, float]) -> float | None:
-    first = re.match("[a-z]*", folded(unit))  # of "m below the surface"
+    first = re.match("(?:in (?=f|c?m|d))?([a-z]*)", folded(unit))  # of "m below the surface" or "in feet"
     assert first is not None
-    return next((factor for pattern, factor in factors.items() if re.fullmatch(pattern, first[0])), None)
+    return next((factor for pattern, factor in factors.items() if re.fullmatch(pattern, first[1])), None)
 
 
 def downward(depths: pd.Series) -> pd.Series:
@@ -64,33 +78,117 @@ def downward(depths: pd.Series) -> pd.Series:
 
 
 def _unit(rows: Selection, header: str) -> str | None:
-    suffix = re.search(rf"(?:\b|depth|pres|press){_UNIT.removesuffix('?')}$", spelling(header))
-    return rows.table.unit(header) or (suffix[1] if suffix else None)
+    """From the header, the row of units, or a column of units."""
+    suffix = re.search(rf"(?:\b|depth|pres|press){_UNITS}(?: {_ABOVE_BED})?$", spelling(header))
+    if unit := rows.table.unit(header) or (suffix[1] if suffix else None):
+        return unit
+    for column in headers_like(rows, f"{re.escape(spelling(header))} ?(?:units?|uom)"):
+        if len(units := present(rows[column]).unique()) > 1:
+            raise InputError(f"{column!r} holds several units. Choose the rows of one with `where`.")
+        return next(iter(units), None)
+    for stray in rows.table.stray_units:
+        if _factor(stray, _METRES) not in (None, 1.0) or _factor(stray, _DECIBARS):
+            raise InputError(
+                f"its row of units does not show which column is in {stray!r}. Give the unit of the depths, as in "
+                f'depth = {{ column = "{header}", unit = "{stray}" }}.'
+            )
+    return None
 
 
-def depth_column(rows: Selection) -> str | None:
-    """A sample's depth comes before a plain depth, which beside it is the sea floor's. Pressure comes last."""
-    woce = only(headers_like(rows, "ctdprs"), "depth")  # beside which DEPTH is the sea floor's too
-    if certain := rows.table.layout.depth or one_header(rows, _SAMPLE_DEPTH, "depth") or woce:
-        return certain
-    pressures = [h for h in headers_like(rows, PRESSURE) if re.match("d", folded(_unit(rows, h) or ""))]
-    plain = one_header(rows, _DEPTH, "depth")
-    if plain and pressures and _lies_far_below(rows, plain, pressures[0]):
-        return only([plain, pressures[0]], "depth")
-    return plain or only(pressures, "depth")
+def _is_height(rows: Selection, header: str) -> bool:
+    return bool(re.search(_ABOVE_BED, re.sub(r"[\W_]+", " ", folded(f"{header} {rows.table.unit(header) or ''}"))))
 
 
-def _lies_far_below(rows: Selection, depth: str, pressure: str) -> bool:
-    first = replace(rows, index=rows.index[:1000])
-    lengths, pressures = (_read(first, header, None).metres(USUAL_LATITUDE) for header in (depth, pressure))
-    return bool((lengths > 1.1 * pressures + 11).sum() > lengths.count() / 2)
+def _compared(rows: Selection, first: str, second: str) -> tuple[bool, bool]:
+    """Whether two columns give the same depths; and whether the first is never above the second, as a floor is not."""
+    few = replace(rows, index=rows.index[:: len(rows.index) // _COMPARED_ROWS + 1])
+    try:
+        one, other = (_read(few, header, None).metres(USUAL_LATITUDE) for header in (first, second))
+    except InputError:
+        return True, False  # what holds no depths tells nothing
+    below, allowed = (one - other).dropna(), (2 + 0.05 * np.maximum(one, other)).dropna()
+    if below.empty:
+        return True, False
+    return bool((below.abs() <= allowed).mean() >= 0.75), bool((below >= -allowed).mean() >= 0.95)
+
+
+def _pressures(rows: Selection) -> tuple[list[str], list[str]]:
+    """The columns of pressures in decibars, and those with no unit whose numbers are not the air's."""
+    units = {header: rows.table.unit(header) or spelling(header) for header in headers_like(rows, PRESSURE)}
+    sure = [h for h, unit in units.items() if re.search(r"db|decibar|ctdprs|prdm", folded(unit))]
+    bare = [h for h in units if h not in sure and not rows.table.unit(h)]
+    return sure, [h for h in bare if not pd.to_numeric(text(rows[h]), errors="coerce").median() > 900]
+
+
+def depth_column(rows: Selection, ends: Sequence[Any] = ()) -> str | None:
+    """A sample's depth comes before a plain depth, which beside it is the sea floor's. Pressure comes last.
+
+    Another column that disagrees with the chosen one, and so may be the true one, is asked about. The `ends` of a
+    span are not among those.
+    """
+    if rows.table.layout.depth:
+        return rows.table.layout.depth
+    pressures, unsure = _pressures(rows)
+    samples, plain = headers_like(rows, _SAMPLE_DEPTH), headers_like(rows, _DEPTH)
+    heights = [header for header in rows.other_headers if _names_a_height(header) and _is_height(rows, header)]
+    woce = headers_like(rows, "ctdprs")  # beside which DEPTH is the sea floor's too
+    plain, named_otherwise = [h for h in plain if h not in heights], headers_like(rows, _OTHER_DEPTH)
+    chosen = only(samples or woce or plain or pressures or named_otherwise or heights, "depth")
+    if chosen is None or chosen in heights:
+        return chosen
+    others = [h for h in headers_like(rows, _ANY_DEPTH) if not re.search(_NOT_OF_A_SAMPLE, spelling(h))]
+    rivals = [chosen]
+    for other in dict.fromkeys([*plain, *pressures, *unsure, *others, *heights]):
+        if other == chosen or any(named(end, [other]) for end in ends if isinstance(end, str)):
+            continue
+        agree, may_be_floor = _compared(rows, chosen, other)
+        if chosen in samples or chosen in woce:
+            is_rival = other in plain and not _compared(rows, other, chosen)[1]
+        else:
+            is_rival = other in pressures or (may_be_floor and chosen in plain)
+        rivals += [other] if is_rival and not agree else []
+    return only(rivals, "depth")
+
+
+def _names_a_height(header: str) -> bool:
+    """Not so "Temperature 1 m above bottom", which is measured there."""
+    return bool(
+        re.match(
+            rf"(?:sample |sensor |bottle )?(?:height|dist|depth|z\b|elev|alt|m\b|met[er]|{_ABOVE_BED})",
+            spelling(header),
+        )
+    )
+
+
+def _floor(rows: Selection, header: str, floor: str | float | None) -> Any:
+    """The depth of the sea floor under heights, in metres."""
+    if floor is None and len(floors := headers_like(rows, _FLOOR)) == 1:
+        floor = floors[0]
+    if floor is None:
+        raise InputError(
+            f"{header!r} holds heights above the sea floor. Give the floor's depth or its column, as in "
+            f'depth = {{ column = "{header}", floor = "38 m" }}.'
+        )
+    with within("depth.floor"):
+        if isinstance(floor, str) and not re.match(r"\s*[-+]?\.?\d", floor):
+            return _read(rows, floor, None).metres(USUAL_LATITUDE)
+        return abs(quantity(floor, "m"))
 
 
 def read_depths(rows: Selection, spec: Depth | None) -> Depths | None:
     if doubt := rows.table.layout.doubts.get("depth"):
         raise InputError(doubt)
-    name = (spec.column if spec is not None and not spec.is_span else None) or depth_column(rows)
-    return None if name is None else _read(rows, name, None if spec is None else spec.unit)
+    name = None if spec is None or spec.is_mixed_layer else spec.column
+    if (name := name or depth_column(rows, (spec and spec.range) or ())) is None:
+        return None
+    depths, floor = _read(rows, name, spec and spec.unit), spec and spec.floor
+    if re.search(rf"below {_BED}|\bc?mbsf\b", folded(f"{depths.header} {depths.unit}")):
+        raise InputError(
+            f"the depths in {depths.header!r} are below the sea floor. Name those in the water with `depth`."
+        )
+    if floor is None and not _is_height(rows, depths.header):
+        return depths
+    return Depths(_floor(rows, depths.header, floor) - depths.metres(USUAL_LATITUDE), depths.header, "m")
 
 
 def _read(rows: Selection, name: str, unit: str | None) -> Depths:

@@ -55,6 +55,7 @@ class Layout:
     span: str | None = None  # the column of the days that each row stands for; `time` then holds their middles
     repeats: bool = False  # a climatology: the times are put in 2001, and stand for any year
     doubts: Mapping[str, str] = field(default_factory=dict)  # why "time" or "depth" cannot be read without more keys
+    layer: tuple[str, str] | None = None  # the columns of the top and bottom of a layer's mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,11 @@ class Table:
     aliases: Mapping[str, str] = field(default_factory=dict)
     others: Mapping[str, Callable[[], pd.Series]] = field(default_factory=dict)  # columns made only when named
     value: str | None = None  # the column that was read, in a format that reads one at a time
+    remarks: str = ""  # the titles and comments above the header
+    stray_units: tuple[str, ...] = ()  # those of a row of units that does not show which columns they are of
+    uneven: Mapping[int, str] = field(default_factory=dict)  # by line, why a row's cells may be out of place
     applied: tuple[str, ...] = ()  # the keys of `where` that the reader has applied already
+    notes: tuple[str, ...] = ()  # what the reader chose, for the user to know
 
     @cached_property
     def headers(self) -> list[str]:

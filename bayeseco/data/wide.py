@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayeseco.data.cells import numbers
+from bayeseco.data.flag_columns import with_stacked_flags
 from bayeseco.data.source import Source
 from bayeseco.data.tables import Table, decode, folded, without_unit
 from bayeseco.errors import InputError
@@ -54,13 +55,14 @@ def lengthened(table: Table, pattern: str) -> Table:
     frame[pattern.strip()] = table.frame.iloc[:, list(fillings)].to_numpy().ravel()
     suffix = re.match(r"[ _]?(m|cm|ft|dbar|db)(?![a-z])", folded(after)) if axis == "depth" else None
     own: dict[str, Any] = {axis: axis} if axis in ("depth", "time") else {}
-    return replace(
+    long = replace(
         table,
         frame=frame,
         skipped=Counter({reason: count * rows for reason, rows in table.skipped.items()}),
         layout=replace(table.layout, **own),
         units={**table.units, pattern.strip(): units.pop() or "", axis: suffix[1] if suffix else ""},
     )
+    return with_stacked_flags(long, table, [table.headers[i] for i in fillings], pattern.strip())
 
 
 def _matrix_times(path: Path, source: Source) -> np.ndarray:

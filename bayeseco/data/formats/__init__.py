@@ -10,12 +10,25 @@ from pathlib import Path
 from typing import Any
 
 from bayeseco import limits
-from bayeseco.data.formats import bats, delimited, erddap, gotm, hotdogs, odv, pangaea, seabass, spreadsheet, whp
+from bayeseco.data.formats import (
+    bats,
+    delimited,
+    erddap,
+    gotm,
+    hotdogs,
+    ndbc,
+    odv,
+    pangaea,
+    seabass,
+    seabird,
+    spreadsheet,
+    whp,
+)
 from bayeseco.data.formats.request import Request
 from bayeseco.data.tables import Table, decode, from_columns
 from bayeseco.errors import InputError
 
-_TEXT_FORMATS = (seabass, pangaea, whp, bats, odv, gotm, hotdogs, erddap)
+_TEXT_FORMATS = (seabass, pangaea, seabird, whp, bats, odv, gotm, hotdogs, erddap, ndbc)
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
 _HEAD = 2000  # lines, by which a format is recognised
 

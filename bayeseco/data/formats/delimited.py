@@ -1,8 +1,9 @@
-"""Delimited text, and the search for a header under titles and comments, which other formats share."""
+"""Delimited text, and the splitting of lines into the rows under a header, which other formats share."""
 
 import csv
 import re
-from collections import Counter
+from array import array
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
@@ -11,21 +12,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayeseco import limits
 from bayeseco.data.cells import MISSING_TEXT
-from bayeseco.data.flags import WOCE, Flags
+from bayeseco.data.formats.header_rows import (
+    SNIFFED_LINES,
+    Row,
+    header_row,
+    is_comment,
+    is_units,
+    is_value,
+    names,
+    placed_units,
+    uncommented,
+    width,
+    with_brackets,
+)
 from bayeseco.data.formats.request import Request
-from bayeseco.data.headers import spelling
-from bayeseco.data.tables import Table, folded, without_unit
-from bayeseco.data.wide import filling, is_pattern
+from bayeseco.data.formats.uneven import doubted
+from bayeseco.data.tables import Table, folded
+from bayeseco.data.wide import is_pattern
 from bayeseco.errors import InputError
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_SNIFFED_LINES = 200
-_VALUE = re.compile(r"[-+−<>]? ?[.,]?\d")
-_SCALED_UNIT = re.compile(r"1|1[eE]-0?[369]|(?:1 ?/ ?|10\S* ?|1[eE]\S+ )[^\W\d].*")
 _MOST_SHARED = 200_000  # distinct cells whose text is kept once
-
-Row = tuple[int, Sequence[Any]]  # its line number, and its cells
 
 
 def split(lines: Iterable[str], delimiter: str, first: int = 1) -> Iterator[Row]:
@@ -47,28 +56,9 @@ def split(lines: Iterable[str], delimiter: str, first: int = 1) -> Iterator[Row]
         raise InputError(f"line {first + before} cannot be read ({error}). Is a quotation mark left open?") from None
 
 
-def width(cells: Sequence[Any]) -> int:
-    return next((i for i in range(len(cells), 0, -1) if str(cells[i - 1]).strip()), 0)
-
-
-def names(cells: Sequence[Any], wanted: str | None) -> bool:
-    """Whether a row holds the header `wanted`."""
-    if wanted is None:
-        return False
-    if is_pattern(wanted):
-        return any(filling(wanted, cell) for cell in cells)
-    name, headers = folded(wanted), (str(cell).lstrip("#%") for cell in cells)
-    return any(name in (folded(header), folded(without_unit(header))) for header in headers)
-
-
-def _is_comment(cells: Sequence[Any]) -> bool:
-    first = str(cells[0]).strip()
-    return first.startswith(("#", "%", "//")) and not re.fullmatch(r"#(\d+|N/A|[A-Z/0]+[!?])|%", first)
-
-
 def sniff(lines: Sequence[str], wanted: str | None = None) -> str:
     """The delimiter that shows the wanted column, and gives most lines the same width."""
-    ends = (*lines[:_SNIFFED_LINES], *lines[max(_SNIFFED_LINES, len(lines) - _SNIFFED_LINES) :])
+    ends = (*lines[:SNIFFED_LINES], *lines[max(SNIFFED_LINES, len(lines) - SNIFFED_LINES) :])
     sample = [line + '"' * (line.count('"') % 2) for line in ends]
 
     def merit(delimiter: str) -> tuple[bool, int]:
@@ -76,7 +66,7 @@ def sniff(lines: Sequence[str], wanted: str | None = None) -> str:
             rows = [cells for _, cells in split(sample, delimiter) if len(cells) > 1]
         except InputError:
             return False, 0
-        widths = Counter(len(cells) for cells in rows if not _is_comment(cells))
+        widths = Counter(len(cells) for cells in rows if not is_comment(cells))
         return not is_pattern(wanted) and any(names(cells, wanted) for cells in rows), max(widths.values(), default=0)
 
     merits = {delimiter: merit(delimiter) for delimiter in _DELIMITERS}
@@ -85,28 +75,22 @@ def sniff(lines: Sequence[str], wanted: str | None = None) -> str:
     return " " if merits[" "] > (merits[best][0], 2 * merits[best][1]) else best
 
 
-def _is_value(cell: Any) -> bool:
-    return bool(_VALUE.match(str(cell).strip()))
-
-
-def _is_units(cells: Sequence[Any], below: Sequence[Sequence[Any]]) -> bool:
-    """Words and no numbers but those that begin units, with at least one word over a column of numbers."""
-    words = [str(cell).strip() for cell in cells]
-    if {"UTC", "degrees_north"} <= set(words):  # ERDDAP's
-        return True
-    if any(_is_value(word) and not _SCALED_UNIT.fullmatch(word) for word in words):
-        return False
-    no_unit = {*MISSING_TEXT, "surface", "bdl"}
-    columns = [i for i, word in enumerate(words) if folded(word) not in no_unit and not _is_value(word)]
-    return any(_is_value(row[i]) for row in below for i in columns if i < len(row))
-
-
 def _decimal_mark(frame: pd.DataFrame) -> str | None:
     """A comma, if some cells can only have a decimal comma and none can only have a decimal point."""
-    words = [cell.strip() for cell in frame.head(_SNIFFED_LINES).to_numpy().ravel() if isinstance(cell, str)]
+    words = [cell.strip() for cell in frame.head(SNIFFED_LINES).to_numpy().ravel() if isinstance(cell, str)]
     sure = r"[-+]?(?:\d+{0}(?:\d\d?|\d{{4,}})|(?:0|\d{{4,}}){0}\d+)(?:[eE][-+]?\d+)?"
     comma, point = (sum(map(bool, map(re.compile(sure.format(mark)).fullmatch, words))) for mark in (",", r"\."))
     return "," if comma > 1 and not point else None
+
+
+def _with_unnamed(block: np.ndarray, beyond: dict[int, dict[int, Any]]) -> np.ndarray:
+    """Add the columns after the last name that hold anything, from their cells by column and row."""
+    if not beyond:
+        return block
+    more = np.full((len(block), max(beyond) + 1 - block.shape[1]), "", object)
+    for column, cells in beyond.items():
+        more[list(cells), column - block.shape[1]] = list(cells.values())
+    return np.hstack([block, more])
 
 
 def under(header: Row, rows: Iterable[Row], delimiter: str | None, exact: bool = False) -> Table:
@@ -115,34 +99,44 @@ def under(header: Row, rows: Iterable[Row], delimiter: str | None, exact: bool =
     headers, given = [str(cell).strip() for cell in given], list(given)
     count, filled = len(headers), width(headers)
     cells_in_order: list[Any] = []
-    lines: list[int] = []
+    lines, lengths = array("q"), array("q")
     shared: dict[Any, Any] = {}
+    beyond: dict[int, dict[int, Any]] = defaultdict(dict)
     commented = 0
     for line, cells in rows:
-        first = str(cells[0])[:1] if cells else ""
-        if len(cells) != count or not first.isalnum() or cells[0] == given[0]:
-            if not width(cells) or list(cells) == given:
+        first, length = str(cells[0])[:1] if cells else "", len(cells)
+        if length != filled or not first.isalnum() or cells[0] == given[0]:
+            if not (used := width(cells)) or list(cells[:used]) == given[:filled]:
                 continue
-            if _is_comment(cells):
+            if is_comment(cells):
                 commented += 1
                 continue
-            short = len(cells) < filled and (exact or (delimiter == " " and any(map(_is_value, cells))))
-            if short or width(cells) > count:
+            short = length < filled and (exact or (delimiter == " " and any(map(is_value, cells))))
+            if short or used > count:
                 raise InputError(
-                    f"line {line} has {width(cells)} cells, but the header on line {start} has {filled}. "
+                    f"line {line} has {used} cells, but the header on line {start} has {filled}. "
                     + ("Is the file cut short?" if short else "Does a cell hold the delimiter?")
                 )
-            cells = [*cells[:count], *[""] * (count - len(cells))]
+            for column in range(filled, used):
+                beyond[column][len(lines)] = cells[column]
+            cells = [*cells[:filled], *[""] * (filled - length)]
+            limits.require_within("its rows × columns", len(lines) * max(filled, used), limits.SHEET_CELLS)
         if len(shared) > _MOST_SHARED:
             shared.clear()
         cells_in_order += cells if delimiter is None else map(shared.setdefault, cells, cells)
         lines.append(line)
-    block = np.fromiter(cells_in_order, object, len(cells_in_order)).reshape(len(lines), count)
+        lengths.append(length)
+    block = _with_unnamed(np.fromiter(cells_in_order, object, len(cells_in_order)).reshape(len(lines), filled), beyond)
+    headers = headers[: block.shape[1]]
     frame = pd.DataFrame(block, index=np.array(lines, int), columns=headers, dtype=object, copy=False)
-    spelt = {spelling(header): header for header in headers}
-    flags = {h: Flags(WOCE, spelt[own]) for h in headers if (own := f"{spelling(h)} flag w") in spelt}
-    skipped = +Counter({"commented out": commented})
-    return Table(frame, delimiter=delimiter, decimal=_decimal_mark(frame), skipped=skipped, flags=flags)
+    doubts = {} if delimiter is None or not lines else doubted(headers, block, np.array(lengths), count, delimiter)
+    return Table(
+        frame,
+        delimiter=delimiter,
+        decimal=_decimal_mark(frame),
+        skipped=+Counter({"commented out": commented}),
+        uneven={lines[row]: why for row, why in doubts.items()},
+    )
 
 
 def with_units(table: Table, units: Iterable[Any]) -> Table:
@@ -153,33 +147,28 @@ def with_units(table: Table, units: Iterable[Any]) -> Table:
 
 def tabulate(rows: Iterable[Row], wanted: str | None, delimiter: str | None) -> Table:
     """Find the header below any titles and comments, and keep the rows under it."""
-    rows, head, body = iter(rows), [], []
+    rows, head, count, spaced = iter(rows), [], 0, delimiter == " "
     for row in rows:
         if width(row[1]):
             head.append(row)
-            body += [] if _is_comment(row[1]) else [row]
-            if len(body) == 5 * _SNIFFED_LINES:
+            if (count := count + (not is_comment(row[1]))) == 5 * SNIFFED_LINES:
                 break
     if not head:
         raise InputError("it is empty.")
-    body = body or head
-    usual = Counter(width(cells) for _, cells in body[-_SNIFFED_LINES:]).most_common(1)[0][0]
-    wide = [row for row in body if width(row[1]) >= usual]
-    named = [row for row in head if (row[0] <= wide[0][0] or not is_pattern(wanted)) and names(row[1], wanted)]
-    # Of the rows that name the column, one that is no comment comes first, and else the last comment.
-    named = [row for row in named if not _is_comment(row[1])] or named[::-1]
-    start, header = next(iter([row for row in named if width(row[1]) >= usual] or named or wide))
-    above = [row for row in head if row[0] < start]
-    if not named and above and _is_comment(above[-1][1]) and any(map(_is_value, header)):
-        start, header = above[-1] if width(above[-1][1]) - usual in (0, delimiter == " ") else (start, header)
-    below = [row for row in head if row[0] > start]
-    units = below.pop(0)[1] if len(below) > 1 and _is_units(below[0][1], [row[1] for row in below[1:9]]) else ()
-    if _is_comment(header) or str(header[0]) == "%":
-        header = [str(header[0]).lstrip("#%/ "), *header[1:]]
-        header = header[1:] if delimiter == " " and not header[0] else header
-    if delimiter == " " and len(units) != len(header):
-        units = ()  # nothing tells which columns they are of
-    return with_units(under((start, header), chain(below, rows), delimiter), units)
+    start, header = header_row(head, wanted, spaced)
+    header, below = uncommented(header, spaced), [row for row in head if row[0] > start]
+    units: Sequence[Any] = ()
+    if len(below) > 1 and is_units(below[0][1], [row[1] for row in below[1:9]], spaced):
+        units = below.pop(0)[1]
+    stray: tuple[str, ...] = ()
+    if spaced:
+        header = header if any(len(row) == len(header) for _, row in below[:9]) else with_brackets(header)
+        words = uncommented(units, spaced) if units else []
+        units = placed_units(words, len(header), below[:SNIFFED_LINES]) or ()
+        stray = () if units else tuple(word.strip("()[]") for word in words)
+    remarks = "\n".join(" ".join(map(str, cells[: width(cells)])) for line, cells in head if line < start)
+    table = with_units(under((start, header), chain(below, rows), delimiter), units)
+    return replace(table, remarks=remarks, stray_units=stray)
 
 
 def refuse_cut(lines: Sequence[str], delimiter: str) -> None:
@@ -188,7 +177,7 @@ def refuse_cut(lines: Sequence[str], delimiter: str) -> None:
         return
     *above, last = (cells for line in lines[-4:] for _, cells in split([line], delimiter))
     counts = {len(cells) for cells in above if cells}
-    if len(counts) == 1 and len(last) < min(counts) and any(map(_is_value, last)) and not _is_comment(last):
+    if len(counts) == 1 and len(last) < min(counts) and any(map(is_value, last)) and not is_comment(last):
         raise InputError(f"line {len(lines)} ends after {len(last)} of its {min(counts)} cells. Is the file cut short?")
 
 

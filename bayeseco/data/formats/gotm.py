@@ -7,12 +7,13 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from bayeseco.data.formats.delimited import Row, under
+from bayeseco.data.formats.delimited import under
+from bayeseco.data.formats.header_rows import Row
 from bayeseco.data.formats.request import Request
 from bayeseco.data.tables import Layout, Table
 from bayeseco.errors import InputError
 
-_STAMP = re.compile(r"\s*(\d{4})[-/](\d\d)[-/](\d\d)[ T\t]+(\d\d:\d\d:\d\d)\s+([-+.\d].*)")
+_STAMP = re.compile(r"\s*(\d{4})[-/] ?(\d\d?)[-/] ?(\d\d?)[ T\t]+(\d\d?): ?(\d\d?): ?(\d\d?)\s+([-+.\d].*)")
 _COMMENTS = ("#", "!")
 
 
@@ -30,7 +31,7 @@ def _cells(line: str) -> list[str]:
 def _stamped(number: int, line: str) -> list[str]:
     if (match := _STAMP.match(line)) is None:
         raise InputError(f"line {number} should begin with a date and a time, but is {line.strip()[:60]!r}.")
-    return ["{}-{}-{} {}".format(*match.groups()), *_cells(match[5])]
+    return ["{}-{:0>2}-{:0>2} {:0>2}:{:0>2}:{:0>2}".format(*match.groups()), *_cells(match[7])]
 
 
 def _profiles(lines: Iterator[tuple[int, str]]) -> Iterator[Row]:

@@ -10,7 +10,8 @@ from zipfile import ZipFile
 from python_calamine import CalamineSheet, CalamineWorkbook
 
 from bayeseco import limits
-from bayeseco.data.formats.delimited import names, tabulate, width
+from bayeseco.data.formats.delimited import tabulate
+from bayeseco.data.formats.header_rows import names, width
 from bayeseco.data.formats.request import Request
 from bayeseco.data.tables import Table, folded
 from bayeseco.errors import InputError, unknown
