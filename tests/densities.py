@@ -5,6 +5,7 @@ from scipy import special
 
 from bayeseco.fitting.convergence import judge
 from bayeseco.fitting.driver import Driver
+from bayeseco.fitting.optima import find_optima
 from bayeseco.fitting.progress import Progress
 from bayeseco.fitting.sampling import Sampler
 from bayeseco.fitting.target import Density
@@ -80,7 +81,9 @@ class Bananas(Known):
 def sampled(known, seconds=np.inf, journal=None, **settings):
     with Workers(known.density, 1, journal) as workers:
         driver = Driver(workers, Progress(shown=False), seconds)
-        sampler = Sampler(SamplerKeys(**settings), driver, known.centres + 0.05, np.full(known.size, 3.0))
+        spread = np.full(known.size, 3.0)
+        optima = find_optima(workers, known.centres + 0.05, spread, driver.progress, driver.time_left)
+        sampler = Sampler(SamplerKeys(**settings), driver, optima, spread)
         if "draws" not in settings:
             sampler.extend(lambda draws: judge({"x": draws["point"]}, draws["diverging"]))
         draws, modes = sampler.mixture()

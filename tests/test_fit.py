@@ -16,7 +16,6 @@ from numpy.testing import assert_allclose
 from studies import at_samples, bottles, keys, observed
 
 import bayeseco as be
-from bayeseco.analysis.time_step import check_step
 from bayeseco.workflows.results import remove_report
 
 TRUTH = {"max_growth_rate": 1.2, "recycling_rate": 0.3}
@@ -133,25 +132,6 @@ def test_an_extended_model():
     tree = be.fit(study, model=model, progress=False)
     assert float(tree["posterior"]["bias"].mean()) == pytest.approx(0.5, abs=0.1)
     assert all("culture" in tree[group] for group in ("observed_data", "posterior_predictive", "log_likelihood"))
-
-
-def test_the_step_check_measures_the_true_shift():
-    """Decay by Euler's method with one exact datum, where the rate that fits is known at any step."""
-    dye, rate = be.Tracer("dye", "mmol m-3", initial=1), be.Parameter("rate", 0.05, "d-1", prior={"factor": 2})
-    model = be.Ecosystem("decay", [dye], [be.Process("decay", rate * dye, {dye: 1}, {})])
-    datum = {"table": {"time": [40], "depth": [5], "c": [np.exp(-2)]}, "time": {"column": "time", "unit": "d"}}
-    study = be.Study(
-        keys(
-            model=None, column={"step": "1 d", "scheme": "euler"}, forcing={"temperature": None, "par": None},
-            parameters={"free": None}, observations={"dye": datum | {"column": "c", "unit": "mmol m-3", "sigma": 0.01}},
-        ),
-        model=model,
-    )  # fmt: skip
-    fitted, sd = -np.expm1(-0.05), 0.01 / 40 * np.exp(-0.05)
-    check = check_step(study, {"rate": np.random.default_rng(0).normal(fitted, sd, (4, 500))}, lambda: None)
-    assert check.bias["rate"] == pytest.approx((0.05 - fitted) / sd, rel=0.1)
-    assert not check.passed
-    assert 'Try column.step = "1 h"' in check.complaint
 
 
 def test_too_few_draws_exit_with_three(cli, folder, tmp_path):

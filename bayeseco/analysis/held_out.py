@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayeseco.analysis.draws import Draw
-from bayeseco.analysis.predictions import QUANTILES, Prediction, coverage
+from bayeseco.analysis.predictions import QUANTILES, Prediction, coverage, storable
 from bayeseco.observations.data_type import DataType
 from bayeseco.study.joint import fitted_like
 from bayeseco.study.site import Site
@@ -24,10 +24,7 @@ def crps(members: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def scores(data: DataType, members: np.ndarray) -> dict[str, float]:
     """From predicted samples by (member, point). All are on the scale of the errors."""
-    transform, single = data.transform, np.finfo(np.float32)
-    # Single precision rounds the far end of a heavy tail to minus the offset, or to infinity.
-    least = float(single.tiny) - transform.offset * (1 - float(single.eps)) if transform.logarithmic else -single.max
-    predicted, values = transform(np.clip(members.astype(float), least, single.max)), transform(data.points.value)
+    predicted, values = data.transform(storable(data, members).astype(float)), data.transform(data.points.value)
     return {
         "crps": float(crps(predicted, values).mean()),
         "rmse": float(np.sqrt(np.mean((predicted.mean(axis=0) - values) ** 2))),

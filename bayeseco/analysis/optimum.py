@@ -11,8 +11,10 @@ from bayeseco.analysis.derived import quantiles
 from bayeseco.analysis.draws import Draw, each_draw
 from bayeseco.analysis.likelihood import by_data_type
 from bayeseco.analysis.skill import skill_table
+from bayeseco.analysis.step_check import REACH, StepCheck, check_optimum
 from bayeseco.fitting.bounded import Boxed, Optimum
 from bayeseco.fitting.hessians import STEP
+from bayeseco.fitting.optima import FLATTEST
 from bayeseco.fitting.target import Target
 from bayeseco.study.study import Study
 
@@ -47,6 +49,7 @@ class Answer:
     density: Boxed
     optimum: Optimum
     box: np.ndarray
+    scale: np.ndarray  # the prior's spread
 
     @cached_property
     def names(self) -> list[str]:
@@ -78,6 +81,16 @@ class Answer:
         if (covariance := self.optimum.covariance) is None:
             return None
         return self.values(np.clip(rng.multivariate_normal(self.optimum.point, covariance, (1, MEMBERS)), *self.box))
+
+    def check_step(self) -> StepCheck | None:
+        """It needs a Hessian. A direction in which that is flat is taken to be no wider than a few of the prior's."""
+        free = self.optimum.side == 0
+        if (hessian := self.optimum.hessian) is None or not free.any():
+            return None
+        values, vectors = np.linalg.eigh(hessian * np.outer(self.scale[free], self.scale[free]))
+        axes = REACH * (vectors / np.sqrt(np.maximum(np.abs(values), FLATTEST))).T @ np.diag(self.scale)[free]
+        points = np.clip(self.optimum.point + np.array([axes, -axes]), *self.box)
+        return check_optimum(self.study, self.values(points))
 
     def parameters(self, members: Mapping[str, np.ndarray] | None) -> pd.DataFrame:
         """`low` and `high` are p·e^±σ, or p ± one SD where a parameter is signed or lies between hard bounds."""

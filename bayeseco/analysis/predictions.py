@@ -57,12 +57,22 @@ def coverage(values: np.ndarray, interval: np.ndarray) -> float:
     return float(np.mean((interval[0] <= stored) & (stored <= interval[-1])))
 
 
-def kept_draws(study: Study, chains: int, draws: int) -> np.ndarray:
-    """The draws of each chain for which pointwise results are stored."""
+def storable(data: DataType, values: np.ndarray) -> np.ndarray:
+    """Predicted samples in single precision, where the far end of a heavy tail stays a possible value.
+
+    It would otherwise round to infinity, or to minus the offset, whose logarithm is infinite too.
+    """
+    single, offset = np.finfo(np.float32), np.float32(data.transform.offset)
+    least = max(np.nextafter(-offset, single.max), single.tiny - offset) if data.transform.logarithmic else single.min
+    return np.clip(values, least, single.max).astype(np.float32)
+
+
+def most_kept(study: Study) -> int:
+    """The most draws, of all chains, for which pointwise results are stored."""
     size = sum(len(data.points) for data in study.observations.values())
     most = FEWER_DRAWS if size > MANY_POINTS else MOST_DRAWS
     size += sum(own.size for own in leaving_out(study).values())
-    return spaced(draws, min(most, MOST_POINTWISE // max(size, 1)) // chains)
+    return min(most, MOST_POINTWISE // max(size, 1))
 
 
 def predict(
@@ -85,7 +95,8 @@ def predict(
                     field = sum(records[:-1, shown].sum(axis=1) for records in runs) / len(runs)
                     found["field"] = np.reshape(field, (clock.days, clock.steps_per_day, -1)).mean(axis=1)
                 if data.predicts:
-                    found["replicates"] = data.draw(rng, centre, scales, conditioned=data.fitted)
+                    with np.errstate(over="ignore"):
+                        found["replicates"] = storable(data, data.draw(rng, centre, scales, conditioned=data.fitted))
                 for key, values in (found | (groups[name](centre, scales) if name in groups else {})).items():
                     kept[name][key].append(values.astype(np.float32))
             advance()

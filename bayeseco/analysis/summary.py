@@ -8,7 +8,8 @@ import numpy as np
 from bayeseco.analysis.contrasts import describe_modes
 from bayeseco.analysis.draws import straightened
 from bayeseco.analysis.predictions import QUANTILES, Prediction, coverage
-from bayeseco.analysis.time_step import StepCheck, describe_step
+from bayeseco.analysis.step_check import StepCheck
+from bayeseco.analysis.time_step import describe_step
 from bayeseco.analysis.verdict import advice, problems
 from bayeseco.fitting.convergence import MOST_DIVERGENT
 from bayeseco.fitting.hessians import STEP
@@ -153,7 +154,9 @@ def summarise(
     prior: Mapping[str, np.ndarray],
     predictions: Mapping[str, Prediction],
     step: StepCheck,
+    asked: Study,
 ) -> Entry:
+    """`study` has the time step that was used, and `asked` the one that the user gave."""
     verdict, entries = run.convergence, _parameters(study, target, run, posterior, prior)
     of_errors = {parameter.name for parameter in study.error_parameters}
     notes = [*run.notes, *study.inputs.notes]
@@ -179,7 +182,7 @@ def summarise(
         "engine": study.keys.engine,
         "column": _column(study.sites[0]),
         "sites": {site.name: _column(site) | {"fitted": bool(site.fitted)} for site in study.sites if site.name},
-        "converged": verdict.converged,
+        "converged": verdict.converged and step.passed,
         "problems": [],
         "advice": [],
         "notes": notes,
@@ -195,11 +198,7 @@ def summarise(
             "min_ess_tail": float(np.min(list(verdict.ess_tail.values()))),
             "resumed_iterations": run.cost.resumed_iterations,
         },
-        "step_check": {
-            "step": describe_step(step.steps_per_day),
-            "passed": step.passed,
-            "bias_in_sds": dict(step.bias),
-        },
+        "step_check": step.summary(study, asked),
         "parameters": {name: entry for name, entry in entries.items() if name not in of_errors},
         "error_parameters": {name: entry for name, entry in entries.items() if name in of_errors},
         "observations": {name: _observations(own, study.observation_keys[name]) for name, own in predictions.items()},

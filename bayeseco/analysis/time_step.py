@@ -1,21 +1,14 @@
-"""Whether the time step is short enough: before a fit by what the limiter withholds, and after it by halving it."""
+"""What one run shows of the time step: the flows that the limiter withholds, and processes that run backwards."""
 
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 
-from bayeseco.analysis.draws import each_draw
-from bayeseco.analysis.likelihood import log_likelihood
 from bayeseco.column.step import Record
 from bayeseco.errors import InputError
 from bayeseco.study.site import Site
-from bayeseco.study.study import Study
 
-MOST_WITHHELD, MOST_BIAS = 0.01, 0.5
-_LEAST_DRAWS, _DRAWS_PER_PARAMETER = 200, 12
-_STEPS_PER_DAY = (1, 2, 3, 4, 6, 8, 12, 24, 48, 72, 96, 144, 288, 720, 1440)
+MOST_WITHHELD = 0.01
 
 
 def describe_step(steps_per_day: int) -> str:
@@ -50,48 +43,3 @@ def withheld(site: Site, values: Mapping[str, float]) -> dict[str, float]:
         totals += records[:-1, : len(totals)].sum(axis=0) @ site.column.grid.thickness
     wanted, taken = totals.reshape(2, -1)
     return {name: float(1 - t / w) if w > 0 else 0.0 for name, w, t in zip(names, wanted, taken, strict=True)}
-
-
-@dataclass(frozen=True)
-class StepCheck:
-    steps_per_day: int
-    bias: Mapping[str, float]  # how far each mean would move at a vanishing step, in posterior standard deviations
-
-    @property
-    def passed(self) -> bool:
-        return all(abs(bias) <= MOST_BIAS for bias in self.bias.values())
-
-    @property
-    def complaint(self) -> str:
-        biased = {name: bias for name, bias in self.bias.items() if not abs(bias) <= MOST_BIAS}
-        listed = sorted(biased, key=lambda name: -abs(biased[name]))[:6]
-        worst = max(abs(bias) if math.isfinite(bias) else 1.0 for bias in biased.values())
-        needed = self.steps_per_day * worst / (MOST_BIAS / 2)  # the error is of first order
-        suggestion = next((n for n in _STEPS_PER_DAY if n >= needed), max(_STEPS_PER_DAY[-1], 2 * self.steps_per_day))
-        return (
-            f"The time step of {describe_step(self.steps_per_day)} is too long. It biases "
-            f"{', '.join(f'{name} by {abs(biased[name]):.1f} SD' for name in listed)}"
-            f"{f' and {len(biased) - len(listed)} more' if len(biased) > len(listed) else ''}. "
-            f'Try column.step = "{describe_step(suggestion)}".'
-        )
-
-
-def draws_to_check(study: Study) -> int:
-    """Each parameter's true bias adds noise to the estimates of all the others."""
-    return max(_LEAST_DRAWS, _DRAWS_PER_PARAMETER * len(study.sampled))
-
-
-def check_step(study: Study, variables: Mapping[str, np.ndarray], advance: Callable[[], None]) -> StepCheck:
-    """Rerun draws at half the step. That moves a mean by cov(θ, Δ log-likelihood), and a vanishing step twice as far.
-
-    Importance weights would saturate, and read a shift of ten standard deviations as three.
-    """
-    coarse, fine, changes = log_likelihood(study), log_likelihood(study.at_half_step), []
-    for draw in each_draw(study, variables):
-        changes.append(fine(draw) - coarse(draw))
-        advance()
-    bias = {}
-    for name in study.sampled:
-        if np.ptp(values := variables[name].ravel()):
-            bias[name] = float(2 * np.cov(values, changes)[0, 1] / values.std(ddof=1))
-    return StepCheck(min(site.column.clock.steps_per_day for site in study.sites), bias)

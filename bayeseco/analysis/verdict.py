@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bayeseco.analysis.time_step import StepCheck
+from bayeseco.analysis.step_check import StepCheck
 from bayeseco.fitting.convergence import LEAST_CHAINS
 from bayeseco.fitting.modes import LEAST_WEIGHT
 from bayeseco.fitting.sampling import Run
@@ -12,23 +12,29 @@ from bayeseco.study.study import Study
 FAR_FROM_PRIOR = 3.0  # prior standard deviations
 POOR_SKILL, STUCK_RHAT = -0.1, 1.05
 POOR_COVERAGE, FEWEST_SCORED = 0.6, 10
+_MEANINGS = {
+    "parameters": "It may stand in for a missing process.",
+    "error_parameters": "The errors are not as the study expects, and may hide a bias of the model.",
+}
+
+
+def _far_from_prior(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, float]:
+    distances = {name: entry.get("prior_sds_out", 0.0) for name, entry in entries.items()}
+    return {name: distance for name, distance in distances.items() if abs(distance) > FAR_FROM_PRIOR}
 
 
 def problems(summary: Mapping[str, Any], run: Run, step: StepCheck) -> list[str]:
-    found = [*run.convergence.faults, *([] if step.passed else [step.complaint])]
+    found = [*run.convergence.faults, *step.problems]
     for mode in summary["modes"]:
         if mode["weight"] >= LEAST_WEIGHT and mode["weight_error"] is None:
             found.append(
                 f"The time was spent before the chains visited a possible mode of Laplace weight {mode['weight']:.0%}: "
                 f"{mode['description']}."
             )
-    for name, entry in summary["parameters"].items():
-        if abs(distance := entry.get("prior_sds_out", 0.0)) > FAR_FROM_PRIOR:
+    for kind, meaning in _MEANINGS.items():
+        for name, distance in _far_from_prior(summary[kind]).items():
             side = "above" if distance > 0 else "below"
-            found.append(
-                f"{name} lies {abs(distance):.1f} prior SDs {side} its prior's centre. "
-                "It may stand in for a missing process."
-            )
+            found.append(f"{name} lies {abs(distance):.1f} prior SDs {side} its prior's centre. {meaning}")
     for name, entry in summary["observations"].items():
         if entry["fitted"] and entry["efficiency"] is not None and entry["efficiency"] < POOR_SKILL:
             found.append(
@@ -56,8 +62,10 @@ def advice(summary: Mapping[str, Any], run: Run, study: Study) -> list[str]:
         steps.append(f"Pooled parameters may mix faster with `parameters.centred` = {str(not keys.centred).lower()}.")
     if verdict.too_divergent:
         steps.append("For divergences, raise `sampler.target_accept` or shorten `column.step`.")
-    if any(abs(entry.get("prior_sds_out", 0.0)) > FAR_FROM_PRIOR for entry in summary["parameters"].values()):
+    if _far_from_prior(summary["parameters"]):
         steps.append("For a parameter far from its prior, check the units of the data and the forcing.")
+    if _far_from_prior(summary["error_parameters"]):
+        steps.append("For an error parameter far from its prior, look for a bias by season or depth in its figure.")
     if any(entry["fitted"] and (entry["efficiency"] or 0) < POOR_SKILL for entry in summary["observations"].values()):
         steps.append("Look at the figure of a data type that is fitted poorly: coverage alone can hide a bad fit.")
     return steps

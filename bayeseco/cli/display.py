@@ -13,7 +13,7 @@ from bayeseco.analysis.comparison import BY_DATA
 from bayeseco.ecosystem.listing import listing
 from bayeseco.files import shipped_studies
 from bayeseco.models import NAMES, get_model
-from bayeseco.report.findings import of_modes, verdict
+from bayeseco.report.findings import of_modes, of_step, verdict
 from bayeseco.report.sensitivity import MEANINGS, largest
 from bayeseco.report.style import number
 from bayeseco.study.inputs import Inputs, account
@@ -131,6 +131,8 @@ def show_optimum(summary: Mapping[str, Any], out: Path) -> None:
         console.print(f"The Hessian's condition number is {number(condition)}.")
     if "subset" in summary:
         _show_subset(summary["subset"])
+    if summary["step_check"]:
+        console.print(of_step(summary["step_check"]))
     for problem in summary["problems"]:
         console.print(f"Problem: {problem}")
     console.print(f"Wrote {out / 'optimum.json'}, optimum.nc and tables.", soft_wrap=True)

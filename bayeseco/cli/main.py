@@ -5,6 +5,7 @@ import io
 import json
 import signal
 import sys
+import time
 import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -43,6 +44,8 @@ def _setting(text: str) -> tuple[str, Any]:
         raise InputError(f"--set {text}: write it as KEY=VALUE, as in sampler.draws=200.")
     try:
         return key, tomllib.loads(f"value = {value}")["value"]
+    except RecursionError:
+        raise InputError(f"--set {key}: the value is nested too deeply.") from None
     except tomllib.TOMLDecodeError as error:
         if not value or value[0] in "[{\"'":
             raise InputError(f"--set {text}: the value is not valid TOML ({error}).") from None
@@ -145,11 +148,12 @@ def fit(
     overwrite: Overwrite = False,
 ) -> None:
     """Sample the posterior until it has converged, and write posterior.nc, summary.json and report.html."""
-    loaded = _load(study, settings)
-    from bayeseco.workflows.fit import fit
+    began, loaded = time.monotonic(), _load(study, settings)
+    from bayeseco.workflows.fit import fit_twin
 
     out = out or Path(f"{Path(study).stem}_fit")
-    _conclude(json.loads(fit(loaded, out, overwrite=overwrite, scheduler=scheduler).attrs["summary"]), out)
+    tree = fit_twin(loaded, None, out, None, overwrite, progress=True, scheduler=scheduler, began=began)
+    _conclude(json.loads(tree.attrs["summary"]), out)
 
 
 @app.command()
@@ -169,7 +173,9 @@ def optimize(
 
     out = out or Path(f"{Path(study).stem}_optimum")
     tree = optimize(loaded, out, priors=priors, subset=subset, overwrite=overwrite, scheduler=scheduler)
-    show_optimum(json.loads(tree.attrs["summary"]), out)
+    show_optimum(summary := json.loads(tree.attrs["summary"]), out)
+    if summary["step_check"] and not summary["step_check"]["passed"]:
+        raise typer.Exit(NOT_CONVERGED)
 
 
 @app.command()

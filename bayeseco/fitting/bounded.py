@@ -1,5 +1,6 @@
 """The adjoint method's answer: the best of many bounded searches, and the Hessian there."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,9 +59,16 @@ class Optimum:
         return self.at_point if self.covariance is None else np.linalg.inv(self.covariance[np.ix_(free, free)])
 
 
-def search(workers: Workers, starts: np.ndarray, scale: np.ndarray, box: np.ndarray, progress: Progress) -> Optimum:
+def search(
+    workers: Workers,
+    starts: np.ndarray,
+    scale: np.ndarray,
+    box: np.ndarray,
+    progress: Progress,
+    time_left: Callable[[], float],
+) -> Optimum:
     """`box` holds the lower and the upper bounds, and `scale` the prior's spread."""
-    found = climbs(workers, np.clip(starts, *box), scale, progress, lambda: True, box)
+    found = climbs(workers, np.clip(starts, *box), scale, progress, time_left, box)
     [polished] = workers.each(climb, [(found[0][0], scale / 10, box)])
     found[0] = polished["point"], float(polished["height"])
     distinct: list[tuple[np.ndarray, float, int]] = []

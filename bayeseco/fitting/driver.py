@@ -20,8 +20,11 @@ class Driver:
     progress: Progress
     max_seconds: float
 
+    def time_left(self) -> float:
+        return self.max_seconds - self.workers.elapsed
+
     def in_time(self) -> bool:
-        return self.workers.elapsed < self.max_seconds
+        return self.time_left() > 0
 
     def iterate(self, teams: Sequence[Team], count: int) -> list[Draws]:
         """Advance every chain by `count`, or by as many as all of its team reach before the time is spent."""

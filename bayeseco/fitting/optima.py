@@ -1,5 +1,6 @@
 """The posterior's optima, each with its curvature and its Laplace weight."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -16,6 +17,7 @@ from bayeseco.fitting.workers import Workers
 SAME_OPTIMUM = 2.0  # optima closer than this many standard deviations are one
 NEGLIGIBLE = 25.0  # an optimum this far below the highest, in log density, is not examined
 FLATTEST = 0.1  # the least curvature believed, relative to the prior's
+LEAST_SECONDS = 30.0  # that one start may take, however little time is left
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +41,23 @@ class Optimum:
 
 
 def climb(
-    density: Density, start: np.ndarray, scale: np.ndarray, box: np.ndarray | None = None, tolerance: float = 1e-4
+    density: Density,
+    start: np.ndarray,
+    scale: np.ndarray,
+    box: np.ndarray | None = None,
+    tolerance: float = 1e-4,
+    *,
+    seconds: float = np.inf,
 ) -> Result:
-    """L-BFGS-B, within any `box` of lower and upper bounds, until a step gains less than `tolerance`."""
-    worst = -density(start)[0]
+    """L-BFGS-B, within any `box` of lower and upper bounds, until a step gains less than `tolerance`.
+
+    A climb that takes all of its `seconds` ends where it is, and is marked "unfinished".
+    """
+    worst, ends = -density(start)[0], time.monotonic() + seconds
+
+    def stop_if_late(_: np.ndarray) -> None:
+        if time.monotonic() > ends:
+            raise StopIteration
 
     def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = density(start + scale * x)
@@ -54,9 +69,16 @@ def climb(
     options = {"maxcor": 50, "maxfun": 1500, "ftol": tolerance / max(abs(worst), 1e4), "gtol": 10 * tolerance}
     bounds = None if box is None else ((box - start) / scale).T
     result = optimize.minimize(
-        objective, np.zeros(len(start)), jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        objective,
+        np.zeros(len(start)),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=bounds,
+        callback=stop_if_late,
+        options=options,
     )
-    return {"point": start + scale * result.x, "height": -float(result.fun), "gradients": result.nfev}
+    found = {"point": start + scale * result.x, "height": -float(result.fun), "gradients": result.nfev}
+    return found | {"unfinished": True} if time.monotonic() > ends else found
 
 
 def _examine(density: Density, point: np.ndarray, scale: np.ndarray) -> Result:
@@ -75,7 +97,7 @@ def climbs(
     starts: np.ndarray,
     scale: np.ndarray,
     progress: Progress,
-    in_time: Callable[[], bool],
+    time_left: Callable[[], float],
     box: np.ndarray | None = None,
 ) -> list[tuple[np.ndarray, float]]:
     """The point and the height that each start reaches, highest first. `scale` is the prior's spread."""
@@ -85,7 +107,8 @@ def climbs(
     def submit(only_if_known: bool = False) -> None:
         while waiting:
             index, start = waiting.pop(0)
-            if workers.submit(index, climb, start, scale, box, only_if_known=only_if_known):
+            seconds = max(time_left(), LEAST_SECONDS)
+            if workers.submit(index, climb, start, scale, box, only_if_known=only_if_known, seconds=seconds):
                 return
 
     for _ in range(workers.cores):
@@ -94,18 +117,18 @@ def climbs(
         progress.advance()
         if np.isfinite(optimum["height"]):
             found[index] = optimum["point"], float(optimum["height"])
-        submit(only_if_known=bool(found) and not in_time())
+        submit(only_if_known=bool(found) and time_left() <= 0)
     if not found:
         raise InputError(f"the log density is not finite at any of {len(starts)} draws from the prior. Run `check`.")
     return [found[index] for index in sorted(found, key=lambda index: (-found[index][1], index))]
 
 
 def find_optima(
-    workers: Workers, starts: np.ndarray, scale: np.ndarray, progress: Progress, in_time: Callable[[], bool]
+    workers: Workers, starts: np.ndarray, scale: np.ndarray, progress: Progress, time_left: Callable[[], float]
 ) -> list[Optimum]:
     """Climb from each start, and give the distinct optima by falling weight."""
     optima: list[Optimum] = []
-    for point, height in climbs(workers, starts, scale, progress, in_time):
+    for point, height in climbs(workers, starts, scale, progress, time_left):
         near = [i for i, own in enumerate(optima) if own.distance(point) < SAME_OPTIMUM]
         if near:
             optima[near[0]] = replace(optima[near[0]], starts=optima[near[0]].starts + 1)

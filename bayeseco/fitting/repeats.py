@@ -7,6 +7,7 @@ import numpy as np
 from bayeseco.errors import InputError
 from bayeseco.fitting.driver import Driver
 from bayeseco.fitting.journal import Result
+from bayeseco.fitting.optima import find_optima
 from bayeseco.fitting.progress import Progress
 from bayeseco.fitting.sampling import Sampler
 from bayeseco.fitting.target import Density, Target
@@ -39,7 +40,9 @@ def repeat(
     density.fill(data)
     with Workers(density, 1) as workers:
         try:
-            sampler = Sampler(settings, Driver(workers, Progress(False), np.inf), starts, spread)
+            driver = Driver(workers, Progress(False), np.inf)
+            optima = find_optima(workers, starts, spread, driver.progress, driver.time_left)
+            sampler = Sampler(settings, driver, optima, spread)
         except InputError:  # no start had a finite density
             return {"gradients": workers.cost.gradients}
         best, (draws, _) = sampler.optima[0], sampler.mixture()

@@ -1,6 +1,7 @@
 """A whole run: optima, modes, warm-up, then draws until they have converged."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import compress
 
@@ -51,12 +52,11 @@ class Run:
 
 
 class Sampler:
-    """Making one finds the optima and the modes, warms up, and makes the first draws in each mode."""
+    """Making one finds the modes, warms up, and makes the first draws in each mode."""
 
-    def __init__(self, settings: SamplerKeys, driver: Driver, starts: np.ndarray, spread: np.ndarray) -> None:
-        self.settings, self.driver, self.notes = settings, driver, list[str]()
+    def __init__(self, settings: SamplerKeys, driver: Driver, optima: list[Optimum], spread: np.ndarray) -> None:
+        self.settings, self.driver, self.optima, self.notes = settings, driver, optima, list[str]()
         self.teacher = Teacher(driver, spread, settings.target_accept)
-        self.optima = find_optima(driver.workers, starts, spread, driver.progress, driver.in_time)
         self.explorer = Explorer(settings, driver, self.teacher, self.optima)
         self.explorer.prepare()
         self.teams, count = list(self.explorer.teams), settings.draws or FIRST_BLOCK
@@ -165,6 +165,55 @@ def first_guesses(target: Target, settings: SamplerKeys) -> tuple[np.ndarray, np
     return points, spread, np.vstack([np.nanmedian(points, axis=0), points[: settings.starts - 1]])
 
 
+def time_allowed(settings: SamplerKeys, max_seconds: float) -> float:
+    """A given number of draws is made in full, unless a time is given too."""
+    return max_seconds if settings.draws is None or "max_time" in settings.model_fields_set else np.inf
+
+
+@contextmanager
+def driving(
+    target: Target,
+    settings: SamplerKeys,
+    max_seconds: float,
+    progress: Progress,
+    journal: Journal | None,
+    began: float | None,
+    scheduler: Scheduler,
+) -> Iterator[Driver]:
+    cores = min(settings.cores or usable_cores(), max(settings.chains, settings.starts))
+    with Workers(target.density, cores, journal, began, scheduler) as workers, threadpool_limits(1):
+        yield Driver(workers, progress, time_allowed(settings, max_seconds))
+
+
+def sample_from(
+    optima: list[Optimum],
+    prior_points: np.ndarray,
+    spread: np.ndarray,
+    target: Target,
+    settings: SamplerKeys,
+    judged: Sequence[str],
+    driver: Driver,
+) -> Run:
+    """Convergence is judged on the variables named in `judged`."""
+
+    def verdict_on(draws: Draws) -> Convergence:
+        return judge(target.values(draws["point"], judged), draws["diverging"])
+
+    sampler, workers = Sampler(settings, driver, optima, spread), driver.workers
+    if settings.draws is None:
+        sampler.extend(verdict_on)
+    draws, modes = sampler.mixture()
+    within, error = [verdict_on(sampler.draws[team]) for team in modes], max(m.error for m in modes.values())
+    verdict = within[0] if len(modes) == 1 else of_mixture(within, draws["diverging"], error)
+    if any(team.glides for team in modes):
+        sampler.notes.append(_GLIDED)
+    if not driver.in_time() and not verdict.converged:
+        sampler.notes.append(f"Sampling was stopped to keep within `sampler.max_time` ({settings.max_time}).")
+    workers.journal.save()
+    notes, found = [*sampler.notes, *workers.journal.warnings], (optima, list(modes.values()))
+    return Run(draws, prior_points, *found, verdict, workers.cost, workers.elapsed, notes, sampler.explorer.unexplored)
+
+
 def sample(
     target: Target,
     settings: SamplerKeys,
@@ -175,25 +224,8 @@ def sample(
     began: float | None = None,
     scheduler: Scheduler = None,
 ) -> Run:
-    """Fit a model, or carry on from the `journal`. Convergence is judged on the variables named in `judged`."""
-    # A given number of draws is made in full, unless a time is given too.
-    timed = settings.draws is None or "max_time" in settings.model_fields_set
+    """Find a model's optima and sample it, or carry on from the `journal`."""
     prior_points, spread, starts = first_guesses(target, settings)
-    cores = min(settings.cores or usable_cores(), max(settings.chains, settings.starts))
-
-    def verdict_on(draws: Draws) -> Convergence:
-        return judge(target.values(draws["point"], judged), draws["diverging"])
-
-    with Workers(target.density, cores, journal, began, scheduler) as workers, threadpool_limits(1):
-        sampler = Sampler(settings, Driver(workers, progress, max_seconds if timed else np.inf), starts, spread)
-        if settings.draws is None:
-            sampler.extend(verdict_on)
-        draws, modes = sampler.mixture()
-        within, error = [verdict_on(sampler.draws[team]) for team in modes], max(m.error for m in modes.values())
-        verdict = within[0] if len(modes) == 1 else of_mixture(within, draws["diverging"], error)
-        if any(team.glides for team in modes):
-            sampler.notes.append(_GLIDED)
-        if not sampler.driver.in_time() and not verdict.converged:
-            sampler.notes.append(f"Sampling stopped when `sampler.max_time` ({settings.max_time}) was spent.")
-    notes, found = [*sampler.notes, *workers.journal.warnings], (sampler.optima, list(modes.values()))
-    return Run(draws, prior_points, *found, verdict, workers.cost, workers.elapsed, notes, sampler.explorer.unexplored)
+    with driving(target, settings, max_seconds, progress, journal, began, scheduler) as driver:
+        optima = find_optima(driver.workers, starts, spread, progress, driver.time_left)
+        return sample_from(optima, prior_points, spread, target, settings, judged, driver)

@@ -105,7 +105,8 @@ class Workers:
     def _keep(self, key: str, result: Result) -> Result:
         if "elapsed" not in result:
             result = result | {"elapsed": self.elapsed}
-            self.journal.add(key, result)
+            if not result.get("unfinished"):  # a run that has more time does such a job again
+                self.journal.add(key, result)
             self.journal.save(only_if_due=True)
         return result
 

@@ -24,14 +24,20 @@ def _of_parameters(entries: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
         yield f"The data taught almost nothing about {len(untaught)} of {len(ranked)}: {_listed(untaught)}."
 
 
+def of_step(check: Mapping[str, Any]) -> str:
+    outcome = f"The step check {'passed' if check['passed'] else 'failed'}"
+    if asked := check.get("shortened_from"):
+        return f"{outcome} at {check['step']}, to which the step was shortened from {asked}."
+    return f"{outcome}."
+
+
 def verdict(summary: Mapping[str, Any]) -> str:
     sampling = summary["sampling"]
     return (
         f"{'Converged' if summary['converged'] else 'NOT CONVERGED'}: "
         f"{sampling['chains']} chains of {sampling['draws']} draws, "
         f"R-hat {number(sampling['max_rhat'], '.3f')}, ESS {number(sampling['min_ess_bulk'], '.0f')}, "
-        f"{sampling['divergences']} divergent. "
-        f"The step check {'passed' if summary['step_check']['passed'] else 'failed'}."
+        f"{sampling['divergences']} divergent. {of_step(summary['step_check'])}"
     )
 
 

@@ -1,5 +1,6 @@
 """All that is made of a fit's draws and needs the model. The report then needs only what this stores."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -7,16 +8,17 @@ import pandas as pd
 import xarray as xr
 
 from bayeseco.analysis import contrasts, identifiability, side_by_side
+from bayeseco.analysis.comparison import FEWEST_DRAWS
 from bayeseco.analysis.derived import INTERVAL, Deriver, scenario_table
 from bayeseco.analysis.draws import Draw, each_draw, spaced
 from bayeseco.analysis.held_out import held_out_table
 from bayeseco.analysis.identifiability import Variables
 from bayeseco.analysis.optimum import skill_of
-from bayeseco.analysis.predictions import Prediction, kept_draws, predict
+from bayeseco.analysis.predictions import Prediction, most_kept, predict
 from bayeseco.analysis.skill import skill_table
+from bayeseco.analysis.step_check import StepCheck
 from bayeseco.analysis.stored import of_site, table_groups
 from bayeseco.analysis.summary import summarise
-from bayeseco.analysis.time_step import check_step, draws_to_check
 from bayeseco.analysis.tree import add_extension, field_group, parameter_group, prediction_groups
 from bayeseco.errors import within
 from bayeseco.fitting.progress import Progress
@@ -32,6 +34,8 @@ Groups = dict[str, xr.Dataset]
 
 HESSIAN_DRAWS, CONTRASTED_DRAWS = 4000, 60
 DERIVED_DRAWS, FEWEST_DERIVED, MOST_RECORDED = 200, 20, 2e9  # a large column gets fewer, to bound time and memory
+REPORT_SECONDS, SECONDS_PER_TABLE = 10.0, 3.0  # of the figures, and of the analyses that rerun no draws
+_TIMED_DRAWS = 3
 
 
 def _thinned(variables: Variables, most: int) -> Variables:
@@ -49,6 +53,42 @@ class Analyser:
                 self.scenarios[name] = Deriver(scenario)
         size = sum(ledger.size for ledger in self.deriver.ledgers)
         self.count = int(np.clip(MOST_RECORDED // size, FEWEST_DERIVED, DERIVED_DRAWS))
+        self.kept, self.report_seconds = most_kept(study), REPORT_SECONDS + SECONDS_PER_TABLE * len(study.observations)
+        self._seconds_per_kept = self._seconds_per_derived = 0.0
+
+    def _seconds(self, draws: int) -> float:
+        return min(self.kept, draws) * self._seconds_per_kept + self.count * self._seconds_per_derived
+
+    def measure(self, point: np.ndarray) -> float:
+        """The seconds that rerunning the draws will take, from a few runs at one point. Those also compile them."""
+        study, ticks = self.study, list[float]()
+        variables = self.target.values(np.tile(point, (1, _TIMED_DRAWS, 1)), list(study.sampled))
+
+        def tick() -> None:
+            ticks.append(time.monotonic())
+
+        def least_between_ticks() -> float:
+            by_site, ticks[:] = np.reshape(ticks, (-1, _TIMED_DRAWS)), []
+            return float(np.diff(by_site).min(axis=1).sum())
+
+        predict(study, variables, np.random.default_rng(0), tick)
+        self._seconds_per_kept = least_between_ticks()
+        self.deriver.everything(self._free(variables), tick)
+        self._seconds_per_derived = least_between_ticks() * (2 + len(self.scenarios))
+        sampler = study.keys.sampler
+        return self._seconds(sampler.chains * (sampler.draws or self.kept))
+
+    def keep_within(self, seconds: float, run: Run) -> None:
+        """Rerun fewer of the draws, if the analyses and the report would otherwise take longer than that."""
+        draws, left = run.draws["lp"].size, max(seconds - self.report_seconds, 0.0)
+        if (needed := self._seconds(draws)) > left:
+            chains = len(run.draws["lp"])
+            self.kept = min(self.kept, max(int(min(self.kept, draws) * left / needed), FEWEST_DRAWS + chains - 1))
+            self.count = max(int(self.count * left / needed), FEWEST_DERIVED)
+            run.notes.append(
+                f"To keep within `sampler.max_time`, at most {self.kept} draws were rerun for the predictions, "
+                f"and {self.count} for the budgets and indices."
+            )
 
     def _free(self, variables: Variables, most: int = DERIVED_DRAWS) -> list[dict[str, float]]:
         draws = each_draw(self.study, _thinned(variables, min(self.count, most)))
@@ -56,7 +96,7 @@ class Analyser:
 
     def _predict(self, run: Run, posterior: Variables, groups: Groups, progress: Progress) -> dict[str, Prediction]:
         study, target, (chains, draws) = self.study, self.target, run.draws["lp"].shape
-        kept, rng = kept_draws(study, chains, draws), stream(study.keys.sampler.seed, Stream.PREDICTIVE)
+        kept, rng = spaced(draws, self.kept // chains), stream(study.keys.sampler.seed, Stream.PREDICTIVE)
         progress.stage("Predicting", chains * len(kept) * len(study.sites))
         predictions = predict(
             study, {name: values[:, kept] for name, values in posterior.items()}, rng, progress.advance
@@ -136,14 +176,12 @@ class Analyser:
             entry["measure"] = contrasts.in_words(rows)
         return table
 
-    def analyse(self, run: Run, groups: Groups, progress: Progress) -> dict[str, Any]:
+    def analyse(self, run: Run, step: StepCheck, asked: Study, groups: Groups, progress: Progress) -> dict[str, Any]:
         """Add to the `groups` of the prior and the posterior, and return the summary."""
         study, target = self.study, self.target
         posterior, prior = ({str(n): v.to_numpy() for n, v in groups[key].items()} for key in ("posterior", "prior"))
         predictions = self._predict(run, posterior, groups, progress)
-        progress.stage("Checking the time step", checked := draws_to_check(study))
-        step = check_step(study, _thinned(posterior, checked), progress.advance)
-        summary = summarise(study, target, run, posterior, prior, predictions, step)
+        summary = summarise(study, target, run, posterior, prior, predictions, step, asked)
         if study.priors:
             [optimum] = each_draw(study, target.values(run.optima[0].point, list(study.sampled)))
             tables, entries = self._derive(run, posterior, optimum, groups, progress)

@@ -11,7 +11,7 @@ from bayeseco.analysis.prior_trial import prior_draws, try_prior
 from bayeseco.analysis.summary import accounting
 from bayeseco.analysis.time_step import MOST_WITHHELD, describe_step, withheld
 from bayeseco.fitting.pools import usable_cores
-from bayeseco.fitting.sampling import FIRST_BLOCK
+from bayeseco.fitting.sampling import FIRST_BLOCK, time_allowed
 from bayeseco.study.inputs import account
 from bayeseco.study.scenarios import read_scenarios
 from bayeseco.study.site import Site
@@ -44,7 +44,11 @@ def _tape_bytes(site: Site) -> int:
     return 8 * cells * (len(site.model.tracers) + 2 * len(site.observed) + 5)
 
 
-def _expected_cost(study: Study, run_seconds: float) -> str:
+def _duration(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 60 else f"{seconds / 60:.0f} min"
+
+
+def _expected_cost(study: Study, run_seconds: float, warnings: list[str]) -> str:
     sampler = study.keys.sampler
     cores = min(sampler.cores or usable_cores(), sampler.chains)
     per_draw = max(_GRADIENTS_PER_DRAW, _GRADIENTS_PER_PARAMETER * len(study.sampled))
@@ -53,9 +57,18 @@ def _expected_cost(study: Study, run_seconds: float) -> str:
     seconds = _SECONDS_TO_START + gradients * _RUNS_PER_GRADIENT * run_seconds / cores
     tape = sum(map(_tape_bytes, study.sites))
     pointwise = 8 * min(MOST_POINTWISE, 2 * MOST_DRAWS * sum(len(data.points) for data in study.observations.values()))
+    allowed, longer = time_allowed(sampler, study.max_seconds), "or longer if it has several modes or must be extended"
+    if seconds > allowed:
+        warnings.append(
+            f"A fit needs about {_duration(seconds)}, so `sampler.max_time` ({sampler.max_time}) will probably stop it "
+            "before it has converged."
+        )
+        seconds, longer = allowed, "which is all that `sampler.max_time` allows"
+    elif np.isfinite(allowed):
+        longer = f"or up to {_duration(allowed)} if it has several modes or must be extended"
     return (
-        f"One run takes {1000 * run_seconds:.2g} ms. Expect a fit to take about {max(1, round(seconds / 60))} min "
-        f"on {cores} {'core' if cores == 1 else 'cores'}, or longer if it has several modes or must be extended, "
+        f"One run takes {1000 * run_seconds:.2g} ms. Expect a fit to take about {_duration(seconds)} "
+        f"on {cores} {'core' if cores == 1 else 'cores'}, {longer}, "
         f"and about {((cores + 1) * (_PROCESS_BYTES + tape) + pointwise) / 1e9:.1f} GB."
     )
 
@@ -148,13 +161,13 @@ def check(study: Study) -> Findings:
         if limited := [name for name in worst if held[name] > MOST_WITHHELD]:
             warnings.append(
                 f"The time step withholds over 1 % of the outflow of {', '.join(limited)}. Try a shorter "
-                "`column.step`, and read the step check after the fit."
+                "`column.step`. A fit shortens it by itself if it biases the parameters."
             )
         trial = try_prior(study, site, draws)
         lines, warnings = lines + [f"  {line}" for line in trial.lines], warnings + trial.warnings
         lines += _observation_lines(site, trial.runs, warnings) if site.observations else []
         seconds += trial.seconds * bool(site.fitted)
-    cost = _expected_cost(study, seconds) if seconds else ""
+    cost = _expected_cost(study, seconds, warnings) if seconds else ""
     lines += [*["", cost] * bool(cost), *(f"\nWarning: {warning}" for warning in warnings)]
     observations = {name: accounting(data) for name, data in study.observations.items()}
     return Findings(observations, shares, warnings, cost, "\n".join(lines))

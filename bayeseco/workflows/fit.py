@@ -12,9 +12,10 @@ from threadpoolctl import threadpool_limits
 from bayeseco.analysis.tree import parameter_group
 from bayeseco.errors import InputError
 from bayeseco.fitting.chain import STATISTICS
+from bayeseco.fitting.journal import Journal
 from bayeseco.fitting.pools import Scheduler, require_scheduler
 from bayeseco.fitting.progress import Progress
-from bayeseco.fitting.sampling import sample
+from bayeseco.fitting.sampling import time_allowed
 from bayeseco.fitting.target import Target
 from bayeseco.study.density import build_model
 from bayeseco.study.study import Study, require_study
@@ -24,6 +25,7 @@ from bayeseco.workflows.analyse import Analyser
 from bayeseco.workflows.check import check
 from bayeseco.workflows.folders import CHECKPOINT, OPTIMUM, POSTERIOR, claimed, keep_larger, open_journal
 from bayeseco.workflows.results import remove_report, write_files
+from bayeseco.workflows.stepping import Stepper, as_asked, checkpoint_name, step_attributes
 
 
 def target_of(study: Study, model: pm.Model | None = None) -> Target:
@@ -58,7 +60,8 @@ def fit(
     which the same call carries on. `model` is the study's own `build_model`, extended. `scheduler` is a Dask Client or
     a scheduler's address, on whose workers the chains then run.
 
-    The summary is also in the tree, as JSON in `attrs["summary"]`.
+    A time step that biases the result is shortened, unless `model` is given. The summary is also in the tree, as JSON
+    in `attrs["summary"]`.
     """
     return fit_twin(study, None, out, model, overwrite, progress, scheduler)
 
@@ -71,14 +74,22 @@ def fit_twin(
     overwrite: bool,
     progress: bool,
     scheduler: Scheduler = None,
+    began: float | None = None,
 ) -> xr.DataTree:
-    """The same, and with the `truth` of synthetic data shown beside the posterior."""
-    began, folder = time.monotonic(), None if out is None else Path(out)
+    """The same, and with the `truth` of synthetic data shown beside the posterior. `max_time` counts from `began`."""
+    began, folder = began or time.monotonic(), None if out is None else Path(out)
+    require_study(study)
+    study = asked = as_asked(study, folder) if model is None else study
     target = target_of(study, model)
     require_scheduler(scheduler)
     sampler = study.keys.sampler.model_dump(exclude={"cores", "max_time", "draws"})
     attributes = storage.attributes(study, {"sampler": sampler, "variables": sorted(target.model.named_vars)})
     analyser, own = Analyser(study, target), [POSTERIOR, f"{CHECKPOINT}/fit/identity.json"]
+
+    def checkpoint(own: Study, at: Target) -> Journal:
+        name = checkpoint_name("fit", own, asked)
+        return open_journal(folder, name, attributes, at.density, at.centre, overwrite or own is not asked)
+
     with claimed(folder, own, attributes, overwrite, beside=[OPTIMUM]), Progress(progress) as bars:
         if folder is not None and not overwrite:
             draws = study.keys.sampler.draws
@@ -89,10 +100,10 @@ def fit_twin(
             bars.say(line)
         shown = _shown(study, target)
         judged = list(dict.fromkeys([*study.priors, *(v.name for v in target.model.free_RVs if v.name in shown)]))
-        bars.stage("Compiling")
-        journal = open_journal(folder, "fit", attributes, target.density, target.centre, overwrite)
-        run = sample(target, study.keys.sampler, judged, study.max_seconds, bars, journal, began, scheduler)
-        sampled = time.monotonic()
+        analyser, run, step = Stepper(judged, model is not None, checkpoint, bars, began, scheduler).sample(analyser)
+        study, target, sampled = analyser.study, analyser.target, time.monotonic()
+        attributes |= step_attributes(study, asked)
+        analyser.keep_within(time_allowed(study.keys.sampler, study.max_seconds) - run.seconds, run)
         statistics = {name: run.draws[name] for name in STATISTICS} | {"mode": run.draws["mode"] + 1}
         groups = {
             "posterior": parameter_group(study, target.model, target.values(run.draws["point"], shown)),
@@ -104,7 +115,7 @@ def fit_twin(
             storage.write_netcdf(storage.as_tree(attributes, groups), folder / POSTERIOR)
             storage.write_resolved_study(study, folder)
         with threadpool_limits(1):
-            summary = storage.provenance(study) | analyser.analyse(run, groups, bars)
+            summary = storage.provenance(study) | analyser.analyse(run, step, asked, groups, bars)
         summary["sampling"]["wall_seconds"] = run.seconds + time.monotonic() - sampled
         for name, entry in (summary["parameters"] | summary["error_parameters"]).items():
             entry |= {"truth": truth[name]} if truth and name in truth else {}

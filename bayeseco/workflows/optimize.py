@@ -1,7 +1,8 @@
 """From a study to the adjoint method's answer."""
 
-from collections.abc import Mapping
-from contextlib import AbstractContextManager
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from bayeseco.analysis.derived import Deriver
 from bayeseco.analysis.draws import Draw, each_draw
 from bayeseco.analysis.optimum import Answer, index_table, skill_of
+from bayeseco.analysis.step_check import AT_THE_LIMITS, OUT_OF_TIME, shortened
 from bayeseco.analysis.stored import table_groups
 from bayeseco.analysis.subset_method import candidates, subset_method
 from bayeseco.analysis.time_step import withheld
@@ -29,10 +31,11 @@ from bayeseco.fitting.subset import KimCost
 from bayeseco.fitting.target import Density, Target
 from bayeseco.fitting.workers import Workers
 from bayeseco.report.tables import write_tables
-from bayeseco.study.study import Study
+from bayeseco.study.study import Study, require_study
 from bayeseco.workflows import storage
 from bayeseco.workflows.fit import target_of
 from bayeseco.workflows.folders import OPTIMUM, POSTERIOR, claimed, open_journal
+from bayeseco.workflows.stepping import as_asked, checkpoint_name, shortening_note, step_attributes
 
 _INDEX_MEMBERS = 200
 
@@ -44,13 +47,45 @@ def _boxed(study: Study, target: Target, priors: bool) -> Boxed:
     return Boxed(target.density if priors else target.likelihood, np.array(bounded), jacobian=priors)
 
 
-def _search(study: Study, target: Target, density: Boxed, workers: Workers, progress: Progress) -> Answer:
+def _search(
+    study: Study, target: Target, density: Boxed, workers: Workers, progress: Progress, allowed: float
+) -> Answer:
     """From the prior's centre and from draws of it."""
     _, spread, starts = first_guesses(target, study.keys.sampler)
     reach = (np.inf if density.jacobian else REACH) * np.array([-spread, spread])
     box = np.where(density.bounded, [[EDGE], [1 - EDGE]], starts[0] + reach)
     scale = np.where(density.bounded, 12**-0.5, spread)
-    return Answer(study, target, density, search(workers, density.boxed(starts), scale, box, progress), box)
+    optimum = search(workers, density.boxed(starts), scale, box, progress, lambda: allowed - workers.elapsed)
+    return Answer(study, target, density, optimum, box, scale)
+
+
+def _search_until_the_step_passes(
+    asked: Study, target: Target, priors: bool, workers: Callable[..., Workers], progress: Progress
+) -> tuple[Answer, dict[str, Any]]:
+    """The optimum at a time step that does not bias it, and what the summary says of that."""
+    study, sampler, notes, spent = asked, asked.keys.sampler, [], 0.0
+    allowed = asked.max_seconds if "max_time" in sampler.model_fields_set else np.inf
+    while True:
+        progress.stage("Compiling")
+        density = _boxed(study, target, priors)
+        with workers(study, "optimize", density, density.boxed(target.centre), spent) as pool:
+            answer = _search(study, target, density, pool, progress, allowed)
+        progress.stage("Checking the time step")
+        check, spent = answer.check_step(), pool.elapsed
+        if check is None or check.passed:
+            break
+        if (shorter := shortened(study, check)) is None or spent > allowed:
+            check = replace(check, remedy=AT_THE_LIMITS if shorter is None else OUT_OF_TIME)
+            break
+        notes.append(shortening_note(check, shorter))
+        progress.say(notes[-1])
+        study, target = shorter, target_of(shorter)
+    late = [f"The search took all of `sampler.max_time` ({sampler.max_time}), so it may have missed the best optimum."]
+    return answer, {
+        "problems": [*(check.problems if check else []), *late * (spent > allowed), *answer.problems()],
+        "notes": [*notes, *study.inputs.notes],
+        "step_check": check and check.summary(study, asked),
+    }
 
 
 def _tables(
@@ -72,7 +107,9 @@ def _tables(
     }
 
 
-def _summary(answer: Answer, tables: Mapping[str, pd.DataFrame], priors: bool) -> dict[str, Any]:
+def _summary(
+    answer: Answer, verdict: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], priors: bool
+) -> dict[str, Any]:
     study, eigenvalues = answer.study, tables["optimum_eigenvalues"].get("eigenvalue", pd.Series())
     definite = answer.optimum.covariance is not None
     parameters = tables["optimum"].set_index("parameter").rename(columns={"value": "map"})
@@ -80,8 +117,7 @@ def _summary(answer: Answer, tables: Mapping[str, pd.DataFrame], priors: bool) -
         "title": study.title,
         "model": study.model.name,
         "priors": priors,
-        "problems": answer.problems(),
-        "notes": list(study.inputs.notes),
+        **verdict,
         "parameters": parameters.loc[list(study.priors)].to_dict("index"),
         "error_parameters": parameters.drop(list(study.priors)).to_dict("index"),
         "costs": tables["optimum_costs"].set_index("data").to_dict("index"),
@@ -113,20 +149,24 @@ def optimize(
 ) -> xr.DataTree:
     """Find the optimum from many starts, and its errors from the Hessian. With `subset`, run Kim's cycle too.
 
+    A time step that biases the optimum is shortened, as in `fit`.
+
     The tree has the groups `optimum` and `hessian_draws`, the tables that `tables` reads, and the summary as JSON in
     `attrs["summary"]`. With `out`, which may be a fit's folder, they go to optimum.nc, optimum.json and tables/.
     """
     require_scheduler(scheduler)
-    folder, target = None if out is None else Path(out), target_of(study)
+    require_study(study)
+    began, folder = time.monotonic(), None if out is None else Path(out)
+    study = asked = as_asked(study, folder)
+    target = target_of(study)
     deriver, sampler, names = Deriver(study), study.keys.sampler, candidates(study) if subset else []
     settings, cores = {"priors": priors, "sampler": {"seed": sampler.seed}}, sampler.cores or usable_cores()
     attributes = storage.attributes(study, settings | {"subset": study.keys.subset.model_dump() if subset else {}})
 
-    def workers(name: str, density: Density, centre: np.ndarray) -> AbstractContextManager[Workers]:
-        known_by = storage.attributes(study, settings)
-        return Workers(
-            density, cores, open_journal(folder, name, known_by, density, centre, overwrite), None, scheduler
-        )
+    def workers(own: Study, name: str, density: Density, centre: np.ndarray, spent: float = 0.0) -> Workers:
+        name, known_by = checkpoint_name(name, own, asked), storage.attributes(asked, settings)
+        journal = open_journal(folder, name, known_by, density, centre, overwrite or own is not asked)
+        return Workers(density, cores, journal, min(began, time.monotonic() - spent), scheduler)
 
     with (
         claimed(folder, [OPTIMUM], attributes, overwrite, [POSTERIOR]),
@@ -135,22 +175,22 @@ def optimize(
     ):
         for site in study.sites:
             withheld(site, study.values)  # names any process that runs backwards
-        bars.stage("Compiling")
-        density, rng = _boxed(study, target, priors), stream(sampler.seed, Stream.HESSIAN)
-        with workers("optimize", density, density.boxed(target.centre)) as pool:
-            answer = _search(study, target, density, pool, bars)
+        answer, verdict = _search_until_the_step_passes(study, target, priors, workers, bars)
+        study, target, rng = answer.study, answer.target, stream(sampler.seed, Stream.HESSIAN)
+        deriver = deriver if study is asked else Deriver(study)
         members = answer.members(rng)
         tables = _tables(answer, members, deriver, bars)
         if subset:
             bars.stage("Compiling Kim's cost")
             name = f"subset_{digest(names, study.keys.subset.sigma)[:8]}"  # these two change the cost itself
-            with workers(name, KimCost(study, names), np.zeros(len(names))) as pool:
+            with workers(study, name, KimCost(study, names), np.zeros(len(names))) as pool:
                 tables |= subset_method(study, pool, deriver, rng, bars)
         best = parameter_group(study, target.model, answer.values(answer.optimum.point[np.newaxis, np.newaxis]))
         groups = {"optimum": best.squeeze(drop=True), **table_groups(tables)}
         if members is not None:
             groups["hessian_draws"] = parameter_group(study, target.model, members)
-        tree = storage.as_tree(attributes | {"summary": storage.as_json(_summary(answer, tables, priors))}, groups)
+        summary = storage.as_json(_summary(answer, verdict, tables, priors))
+        tree = storage.as_tree(attributes | step_attributes(study, asked) | {"summary": summary}, groups)
         if folder is not None:
             storage.write_netcdf(tree, folder / OPTIMUM)
             write_text(folder / "optimum.json", tree.attrs["summary"])
