@@ -35,7 +35,7 @@ SAMPLER = {"tune": 60, "draws": 500, "starts": 2, "cores": 1}
 
 def write(folder, step="1 d", sampler=SAMPLER, errors=None, **more):
     (folder / "decay.py").write_text(MODEL)
-    (folder / "dye.csv").write_text(f"date,depth,c\n2012-04-10T00:00,5,{np.exp(-40 * RATE)}\n")
+    (folder / "dye.csv").write_text(f"time,depth,c\n40,5,{np.exp(-40 * RATE)}\n")
     keys = {
         "model": "decay.py:model",
         "options": {"initial": 1.0},
@@ -44,6 +44,7 @@ def write(folder, step="1 d", sampler=SAMPLER, errors=None, **more):
         "observations": {"dye": {"file": "dye.csv", "column": "c", "unit": "mmol m-3", **(errors or {"sigma": 0.01})}},
         "sampler": sampler,
     }
+    keys["observations"]["dye"]["time"] = {"column": "time", "unit": "d"}
     keys["column"] |= {"step": step, "scheme": "euler"}
     (folder / "study.toml").write_text(tomli_w.dumps(keys | more))
     return be.load_study(folder)
@@ -143,7 +144,7 @@ def test_an_extended_model_has_not_converged_and_is_told_which_step_to_set(tmp_p
         pm.Normal("more", 0, 1)
     found = summary(be.fit(study, model=model, progress=False))
     assert (found["converged"], found["sampling"]["min_ess_bulk"] > 400) == (False, True)
-    assert 'Set column.step = "1 h"' in found["problems"][-1]
+    assert 'Set column.step = "90 min"' in found["problems"][-1]
 
 
 def test_without_time_for_a_shorter_step_a_fit_exits_with_three(cli, tmp_path):
@@ -187,7 +188,7 @@ def test_a_climb_ends_when_its_time_is_spent():
 def test_an_error_scale_far_from_its_prior_is_a_problem(tmp_path):
     errors = {"priors": {"sigma": {"median": 0.01, "factor": 1.5}}}
     write(tmp_path, "1 h", SAMPLER | {"draws": 30}, errors)
-    (tmp_path / "dye.csv").write_text("date,depth,c\n" + "2012-04-10,5,0.1\n2012-04-10,15,0.2\n" * 5)
+    (tmp_path / "dye.csv").write_text("time,depth,c\n" + "40,5,0.1\n40,15,0.2\n" * 5)
     found = summary(be.fit(be.load_study(tmp_path), progress=False))
     assert any(problem.startswith("dye_sigma lies") and "above" in problem for problem in found["problems"])
 

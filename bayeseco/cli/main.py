@@ -96,7 +96,9 @@ def init(name: str, folder: Annotated[Path, typer.Argument(metavar="DIR")], over
 @app.command()
 def read(
     file: Annotated[Path, typer.Argument(metavar="FILE")],
-    column: Annotated[str | None, typer.Option(metavar="NAME", help="The column or variable to show.")] = None,
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="The column or variable to show. Several are summed.")
+    ] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
     raw: Annotated[
         bool, typer.Option("--raw", help="Every number as the file has it: no flags, no conversion.")
@@ -108,10 +110,11 @@ def read(
     ] = None,
 ) -> None:
     """Show what the readers see in a file: its format, columns, units and flags, and the fate of every row."""
-    keys = dict(map(_setting, settings or [])) | {"file": str(file), "column": column, "sheet": sheet}
+    named = {"file": str(file), "column": column[0] if column and len(column) == 1 else column or None, "sheet": sheet}
+    keys = dict(map(_setting, settings or [])) | {key: value for key, value in named.items() if value is not None}
     from bayeseco.cli.reading import show_file
 
-    show_file({key: value for key, value in keys.items() if value is not None}, raw, csv)
+    show_file(keys, raw, csv)
 
 
 @app.command()
