@@ -1,13 +1,14 @@
 """The rows of a table that a study's `where` chooses."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import date
 from numbers import Real
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from bayeseco.data import nearest
 from bayeseco.data.cells import distinct, numbers, text, unmarked
 from bayeseco.data.dates import dates
 from bayeseco.data.source import Source
@@ -33,7 +34,7 @@ class Selection:
 
     def parse(self, cells: pd.Series, markers: Any = None) -> pd.Series:
         markers = self.markers if markers is None else [*markers, *self.table.missing]
-        return numbers(cells, markers, self.table.delimiter, self.source.decimal or self.table.decimal)
+        return numbers(cells, markers, self.table.delimiter, self.source.decimal, self.table.decimal)
 
     def numbers(self, name: str, markers: Any = None) -> pd.Series:
         """A column as numbers. One that its format marks as doubtful, or that stands for a limit, is a gap."""
@@ -49,10 +50,23 @@ class Selection:
         return [header for header in self.table.headers if header != own]
 
 
+def _axis(rows: Selection, name: str) -> str | None:
+    """Whether a column is of latitudes or of longitudes."""
+    header, layout = rows.table.header(name), rows.table.layout
+    if header == layout.latitude or re.search(r"(?i)(?<![a-z])lat(?:itude)?(?![a-z])", header):
+        return "latitude"
+    if header == layout.longitude or re.search(r"(?i)(?<![a-z])lon(?:g|gitude)?(?![a-z])", header):
+        return "longitude"
+    return None
+
+
 def _in_range(rows: Selection, name: str, limits: Any) -> pd.Series:
     if isinstance(limits, list | tuple) and len(limits) == 2:
         if all(isinstance(limit, Real) for limit in limits):
-            return rows.numbers(name).between(*limits)
+            values = rows.numbers(name)
+            if _axis(rows, name) == "longitude":  # 200 is also -160
+                return values.between(*limits) | (values - 360).between(*limits) | (values + 360).between(*limits)
+            return values.between(*limits)
         if all(isinstance(limit, date | str) for limit in limits):
             ends = pd.Series(limits, index=[1, 2], name="range", dtype=object)
             first, last = dates(ends, ends).time
@@ -73,27 +87,48 @@ def _among(cells: pd.Series, wanted: Any) -> pd.Series:
     return spread(words.isin(choices) | as_numbers.isin(pd.to_numeric(numeric, errors="coerce").dropna()))
 
 
-def _matches(rows: Selection, name: str, wanted: Any) -> pd.Series:
+def _nearest(rows: Selection, name: str, target: float, is_grid: bool) -> pd.Series:
+    """Among stations, a latitude and a longitude are sought together. On a grid, each is sought by itself."""
+    asked = {_axis(rows, key): key for key, wanted in rows.source.where.items() if nearest.is_asked(wanted)}
+    keys = [asked[axis] for axis in ("latitude", "longitude") if axis in asked]
+    if len(keys) == 2 and name in keys:
+        north, east = (rows.numbers(key).to_numpy() for key in keys)
+        is_grid = nearest.is_even(north, False) and nearest.is_even(east, True)
+        places = pd.DataFrame({"north": north, "east": east}).dropna().drop_duplicates()
+        if is_grid and len(places) > places.nunique().max():
+            found = nearest.along(north, keys[0], rows.source.where[keys[0]]["nearest"], "latitude", True)
+            found &= nearest.along(east, keys[1], rows.source.where[keys[1]]["nearest"], "longitude", True)
+            if found.any():
+                return pd.Series(found)
+        return pd.Series(nearest.among_stations(north, east, {key: rows.source.where[key]["nearest"] for key in keys}))
+    return pd.Series(nearest.along(rows.numbers(name).to_numpy(), name, target, _axis(rows, name), is_grid))
+
+
+def _matches(rows: Selection, name: str, wanted: Any, is_grid: bool) -> pd.Series:
     if not isinstance(wanted, dict):
         return _among(rows[name], wanted)
     if set(wanted) == {"range"}:
         return _in_range(rows, name, wanted["range"])
     if set(wanted) == {"not"}:
-        return ~_matches(rows, name, wanted["not"])
-    if set(wanted) == {"nearest"} and isinstance(wanted["nearest"], Real):
-        distance = (rows.numbers(name) - wanted["nearest"]).abs()
-        if name.strip().lower().startswith("lon"):
-            distance = np.minimum(distance % 360, -distance % 360)
-        return distance == distance.min()
+        return ~_matches(rows, name, wanted["not"], is_grid)
+    if nearest.is_asked(wanted):
+        return _nearest(rows, name, wanted["nearest"], is_grid)
     raise InputError(
         f"where.{name}: give a value, a list, {{ range = [low, high] }}, {{ nearest = 31.5 }} or {{ not = [...] }}."
     )
 
 
-def select(table: Table, source: Source) -> Selection:
-    rows = Selection(table, source, table.frame.index)
+def select(table: Table, source: Source, is_grid: bool = False) -> Selection:
+    """The rows that `where` chooses. `is_grid` says that the table is one axis of a grid."""
+    rows, placed = Selection(table, source, table.frame.index), False
     for name, wanted in source.where.items():
-        found = _matches(rows, name, wanted)
+        if name in table.applied:
+            continue
+        if nearest.is_asked(wanted) and _axis(rows, name):
+            if placed:
+                continue  # it was sought together with the other
+            placed = True
+        found = _matches(rows, name, wanted, is_grid)
         if len(found) and not found.any() and not isinstance(wanted, dict) and wanted != []:
             spellings = rows[name].dropna().astype(str).str.strip().unique()[:1000]
             raise InputError(f"where.{name} selects no row: {unknown('value', str(wanted), spellings)}")

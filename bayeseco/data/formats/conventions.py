@@ -1,39 +1,30 @@
-"""Which NetCDF variables are axes and flags: by CF, and as Argo, GOTM and HOT-DOGS write them."""
+"""Who wrote a NetCDF file, and which of its variables are axes: by CF, and as Argo, GOTM and HOT-DOGS write them."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import replace
 
-import numpy as np
 import xarray as xr
 
 from bayeseco.data.calendars import is_counted
-from bayeseco.data.flags import ARGO, UNKNOWN, WOCE, Flags, Scheme
-from bayeseco.data.formats import hotdogs
-from bayeseco.data.formats.variables import attribute, cells
-from bayeseco.data.tables import Layout
+from bayeseco.data.formats.variables import Variables, attribute, dimensions
 
 GOTM_FORCING = {
     "temperature": "temp", "salinity": "salt", "diffusivity": "nuh", "shortwave": "I_0", "par": "I_0",
     "mixed_layer": "mld_surf",
 }  # fmt: skip
 
-_STANDARD_NAMES = {
-    "time": "time",
-    "depth": "depth",
-    "sea_water_pressure": "depth",
-    "latitude": "latitude",
-    "longitude": "longitude",
-}
 _NAMES = {
     "time": "time|juld",
     "depth": "depth|deph|z|zi|z1|lev|pres|press|pressure",
     "latitude": "lat|latitude",
     "longitude": "lon|longitude",
 }
-_DOUBT = (
-    "bad|fail|suspect|question|doubt|missing|no_data|not_reported|not_sampled|invalid|excess|out_?of|spike|uncertain"
+_VERTICAL = r"depth|depth_below_\w+|height|height_above_\w+|altitude|sea_water_pressure\w*|ocean_\w+_coordinate\w*"
+_LENGTH_OR_PRESSURE = (
+    r"(?:[ckm]?m|(?:centi|kilo)?met(?:er|re)s?|f(?:ee|oo)?t|db|d(?:eci)?bars?)(?: (?![-a-z]+-?\d).*)?|"
 )
+_FLOOR = r"bottom|bot_?depth|floor|bathy|sea_?bed|sounding"
+_ABOVE_FLOOR = r"(?:above|from|off|over)_(?:the_)?(?:sea_?)?(?:bed|floor|bottom)|\b[hm]ab\b"
+_NO_AXIS = r"(?i).*(?:_qc|_error|flags?|_bnds|_bounds?|_sigfigs?|_row_size|_uncertainty)"
 
 
 def is_argo(dataset: xr.Dataset) -> bool:
@@ -58,77 +49,94 @@ def name(dataset: xr.Dataset) -> str:
     return next((f"NetCDF ({kind})" for kind, test in kinds.items() if test(dataset)), "NetCDF")
 
 
-def axis_of(name: str, variable: xr.Variable) -> str | None:
-    unit, axis = attribute(variable, "units"), attribute(variable, "axis").upper()
-    if is_counted(unit) or variable.dtype.kind == "M" or axis == "T":
-        return "time"
-    if axis == "Z" or attribute(variable, "positive"):
-        return "depth"
-    if degrees := re.fullmatch(r"degrees?_?(n|e)(?:orth|ast)?", unit.lower()):
-        return "latitude" if degrees[1] == "n" else "longitude"
-    by_name = next((axis for axis, pattern in _NAMES.items() if re.fullmatch(pattern, name.lower())), None)
-    return _STANDARD_NAMES.get(attribute(variable, "standard_name")) or by_name
+def _description(name: str, variable: xr.Variable) -> str:
+    words = (name, *(attribute(variable, key) for key in ("standard_name", "long_name", "units")))
+    return " ".join(re.sub(r"[\s-]+", "_", word.lower()) for word in words)
 
 
-def layout(dataset: xr.Dataset, wanted: str, variables: Mapping[str, xr.Variable]) -> Layout:
-    """Of several variables for one axis, that which the wanted one lists comes first, then the best described."""
-    own = variables[wanted]
-    listed = {*map(str, own.dims), *f"{attribute(own, 'coordinates')} {own.encoding.get('coordinates', '')}".split()}
-
-    def merit(name: str, axis: str) -> tuple[bool, ...]:
-        variable = variables[name]
-        return (
-            name in listed and not variable.size == 1 < max(variables[n].size for n in found),
-            not re.search("(?i)bar|pa$", attribute(variable, "units")),
-            bool(attribute(variable, "axis")),
-            bool(re.fullmatch(_NAMES[axis], name.lower())),
-        )
-
-    axes: dict[str, str | None] = {}
-    for axis in _NAMES:
-        found = [n for n, variable in variables.items() if n != wanted and axis_of(n, variable) == axis]
-        found = [n for n in found if not re.search("(?i)bottom|botdepth|floor|bathy|_qc$|_error$", n)]
-        axes[axis] = max(found, key=lambda name: merit(name, axis), default=None)
-    found_layout = Layout(axes["time"], None, axes["depth"], axes["latitude"], axes["longitude"])
-    if is_hotdogs(dataset):
-        own_layout = hotdogs.layout({n: attribute(variable, "units") for n, variable in variables.items()})
-        return replace(found_layout, time=own_layout.time, clock=own_layout.clock)
-    return replace(found_layout, instants=is_gotm(dataset) or is_argo(dataset))
+def is_above_floor(name: str, variable: xr.Variable) -> bool:
+    return bool(re.search(_ABOVE_FLOOR, _description(name, variable)))
 
 
-def gotm_surface(dataset: xr.Dataset, depth: str) -> xr.Variable | None:
-    """The height of GOTM's surface, if its levels move with that."""
-    if not is_gotm(dataset) or dataset.variables[depth].ndim < 2:
-        return None
-    if "zi" in dataset.variables:
-        faces = dataset.variables["zi"]
-        return xr.Variable(faces.dims, cells(faces)).max("zi")
-    return dataset.variables.get("zeta")
-
-
-def _scheme(variable: xr.Variable) -> Scheme:
-    """From CF's `flag_values` and `flag_meanings`."""
-    given, meanings = variable.attrs.get("flag_values", ()), attribute(variable, "flag_meanings").lower().split()
-    if "woce" in f"{attribute(variable, 'conventions')} {attribute(variable, 'standard_name')}".lower():
-        return replace(WOCE, kept=("0", *(WOCE.kept or ())))
-    codes = re.findall(r"\w+", attribute(variable, "flag_values").lower()) if isinstance(given, str | bytes) else [
-        f"{code:g}" for code in np.ravel(given)
-    ]  # fmt: skip
-    if not codes or len(codes) != len(meanings):
-        return UNKNOWN
-    pairs = list(zip(codes, meanings, strict=True))
-    return Scheme(
-        "CF",
-        tuple(code for code, meaning in pairs if not re.search(_DOUBT, meaning)),
-        tuple(code for code, meaning in pairs if re.search("below.*(detection|quantification)", meaning)),
+def is_floor(name: str, variable: xr.Variable) -> bool:
+    """Whether it is the depth of the sea floor."""
+    standard = attribute(variable, "standard_name")
+    if standard.startswith("sea_floor_depth"):
+        return True
+    own_axis = variable.dims == (name,) or attribute(variable, "axis")
+    said = name.lower() if own_axis else _description(name, variable)
+    return bool(
+        re.search(_FLOOR, said)
+        and re.search("depth|bathy|sounding", _description(name, variable))
+        and not is_above_floor(name, variable)
     )
 
 
-def flags(dataset: xr.Dataset, name: str, variables: Mapping[str, xr.Variable]) -> Flags | None:
-    beside = [n for n in variables if n.lower() in (f"{name.lower()}_qc", f"{name.lower()}_flag")]
-    if beside and is_argo(dataset):
-        return Flags(ARGO, beside[0])
-    listed = [n for n in attribute(variables[name], "ancillary_variables").split() if n in variables]
-    listed = [n for n in listed if "flag_values" in variables[n].attrs]
-    listed.sort(key=lambda n: "aggregate" not in attribute(variables[n], "standard_name"))
-    return next((Flags(_scheme(variables[n]), n) for n in (*listed, *beside)), None)
+def _is_vertical(name: str, variable: xr.Variable, listed: bool) -> bool:
+    """`positive` alone makes no axis: a heat flux has it, and so may the depth of the mixed layer."""
+    standard, unit = attribute(variable, "standard_name").strip("?"), attribute(variable, "units").lower()
+    if is_floor(name, variable):
+        return False
+    if attribute(variable, "axis").upper() == "Z" or attribute(variable, "formula_terms"):
+        return True
+    if re.fullmatch(_VERTICAL, standard.replace("/", "_")):
+        return True
+    if listed and attribute(variable, "positive"):
+        return True
+    if re.fullmatch(_NAMES["depth"], name.lower()):
+        return not re.search(r"air_|atmos|baromet|sea_level_pres|\bhpa\b", _description(name, variable))
+    like_depth = attribute(variable, "positive") and re.search("depth|dep$", name.lower()) and not standard
+    other_depth = re.search("mix|ml_|secchi|photic|cline|max", _description(name, variable))
+    return bool(re.fullmatch(_LENGTH_OR_PRESSURE, unit)) and (
+        bool(like_depth and not other_depth) or (is_above_floor(name, variable) and not standard)
+    )
+
+
+def axis_of(name: str, variable: xr.Variable, listed: bool = False) -> str | None:
+    """The axis that a variable may be. It is `listed` if the variable that is read names it as a coordinate."""
+    unit, standard = attribute(variable, "units"), attribute(variable, "standard_name")
+    if re.fullmatch(_NO_AXIS, name):
+        return None
+    if is_counted(unit) or variable.dtype.kind == "M" or attribute(variable, "axis").upper() == "T":
+        return "time"
+    if degrees := re.fullmatch(r"degrees?_?(n|e)(?:orth|ast)?", unit.lower()):
+        return "latitude" if degrees[1] == "n" else "longitude"
+    if _is_vertical(name, variable, listed or variable.dims == (name,)):
+        return "depth"
+    plain = ("time", "latitude", "longitude")
+    return next((axis for axis in plain if standard == axis or re.fullmatch(_NAMES[axis], name.lower())), None)
+
+
+def coordinates(variable: xr.Variable) -> set[str]:
+    return {*dimensions(variable), *attribute(variable, "coordinates").split()}
+
+
+def candidates(axis: str, wanted: str, variables: Variables) -> list[str]:
+    """The variables that may be the wanted one's axis, the best described first.
+
+    If the file declares some of them, as its coordinates or by an `axis` attribute, only those count.
+    """
+    listed = coordinates(variables[wanted])
+    found = [n for n, variable in variables.items() if n != wanted and axis_of(n, variable, n in listed) == axis]
+    if axis == "depth":  # a depth that varies over a map alone is the floor's
+        grid = {
+            d
+            for one in ("latitude", "longitude")
+            for n in candidates(one, wanted, variables)
+            for d in variables[n].dims
+        }
+        found = [n for n in found if n in listed or not (len(grid) > 1 and set(variables[n].dims) == grid)]
+        found = [n for n in found if not is_above_floor(n, variables[n])] or found
+    found = [n for n in found if attribute(variables[n], "standard_name") != "forecast_reference_time"] or found
+    varying = any(variables[n].size > 1 for n in found)
+
+    def declared(name: str) -> tuple[bool, bool]:
+        variable = variables[name]
+        return name in listed and (variable.size > 1 or not varying), bool(attribute(variable, "axis"))
+
+    def described(name: str) -> tuple[bool, bool, int]:
+        is_pressure = re.search("(?i)bar|pa$|^db$", attribute(variables[name], "units"))
+        return not is_pressure, bool(re.fullmatch(_NAMES[axis], name.lower())), variables[name].ndim
+
+    found = [n for n in found if declared(n)[0]] or [n for n in found if declared(n)[1]] or found
+    return sorted(found, key=lambda n: (described(n)[0], declared(n), described(n)), reverse=True)

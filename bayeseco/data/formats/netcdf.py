@@ -6,6 +6,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
 from functools import partial
 from io import BytesIO
 from pathlib import Path
@@ -15,16 +16,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayeseco import limits
-from bayeseco.data.formats import conventions, hotdogs
+from bayeseco.data import nearest
+from bayeseco.data.formats import argo, conventions, hotdogs, netcdf_flags
+from bayeseco.data.formats.netcdf_cells import Cells, cells_of, choose, linked
+from bayeseco.data.formats.netcdf_depths import Levels, levels
+from bayeseco.data.formats.netcdf_times import Timing, timing
 from bayeseco.data.formats.request import Request
-from bayeseco.data.formats.variables import attribute, cells, dimensions, valid_range
-from bayeseco.data.selection import select
-from bayeseco.data.source import Source
-from bayeseco.data.tables import Table, named
+from bayeseco.data.formats.variables import Variables, attribute, called, dimensions, valid_range
+from bayeseco.data.tables import Layout, Table, named
 from bayeseco.errors import InputError, unknown
 
 Opener = Callable[[], AbstractContextManager[xr.Dataset]]
+
+_SPAN = "days in the interval"
+
+
+class NoSuchVariableError(InputError):
+    """The file lacks the variable, which another file in its folder may have."""
 
 
 @contextmanager
@@ -61,27 +69,23 @@ def holder(given: Any) -> Opener:
 
 def measured(dataset: xr.Dataset) -> list[str]:
     """The variables that hold numbers, and are neither a dimension nor another's flags or bounds."""
-    serving = {
-        n
-        for v in dataset.variables.values()
-        for k in ("ancillary_variables", "bounds")
-        for n in attribute(v, k).split()
-    }
+    variables = {str(name): variable for name, variable in dataset.variables.items()}
+    serving = {attribute(variable, key) for variable in variables.values() for key in ("bounds", "climatology")}
+    serving |= {flags for name in variables for flags in netcdf_flags.flag_variables(name, variables)}
+    is_hotdogs = conventions.is_hotdogs(dataset)
     return [
-        str(name)
-        for name, variable in dataset.variables.items()
-        if variable.dtype.kind in "fiu"
-        and (name in dataset.data_vars or conventions.is_hotdogs(dataset))
-        and not (name in serving and re.search("(?i)qc|flag|bnds|bounds", str(name)))
+        name
+        for name, variable in variables.items()
+        if variable.dtype.kind in "fiu" and (name in dataset.data_vars or is_hotdogs) and name not in serving
     ]
 
 
 def _wanted(dataset: xr.Dataset, request: Request) -> str:
     names = [str(name) for name in dataset.variables]
     if request.column is not None:
-        found = named(request.column, names)
+        found = named(request.column, names) or named(re.sub(argo.UNADJUSTED, "", request.column), names)
         if len(found) != 1:
-            raise InputError(unknown("variable", request.column, names))
+            raise NoSuchVariableError(unknown("variable", request.column, names))
         return found[0]
     if conventions.is_gotm(dataset) and (name := conventions.GOTM_FORCING.get(request.forcing or "")):
         if name not in names:
@@ -93,90 +97,110 @@ def _wanted(dataset: xr.Dataset, request: Request) -> str:
     return choices[0]
 
 
-def _chosen(dataset: xr.Dataset, name: str, request: Request) -> dict[str, np.ndarray]:
-    """The positions along each of a variable's dimensions that `where` can still want."""
-    chosen = {}
-    for key, wanted in request.where.items():
-        for dimension in named(key, dimensions(dataset.variables[name])):
-            if dimension in dataset.variables and dataset.variables[dimension].dims == (dimension,):
-                table = Table(pd.DataFrame({dimension: cells(dataset.variables[dimension])}))
-                chosen[dimension] = select(table, Source(where={key: wanted})).index.to_numpy()
-    return chosen
-
-
-def _positions(dataset: xr.Dataset, name: str) -> dict[str, np.ndarray]:
-    """Each row's position along every dimension that it has one on. CF's ragged arrays link samples to profiles."""
-    own = dimensions(dataset.variables[name])
-    shape = [dataset.sizes[dimension] for dimension in own]
-    rows = math.prod(shape)
-    advice = "Choose a place, as in where = { lat = { nearest = 31.5 } }."
-    limits.require_within(f"the number of values in {name!r}", rows, limits.ROWS, advice)
-    positions: dict[str, np.ndarray] = dict(
-        zip(own, np.indices(shape, np.int32).reshape(len(shape), rows), strict=True)
-    )
-    for variable in [*dataset.variables.values()] * 2:  # twice, for the profiles of stations
-        if (samples := attribute(variable, "sample_dimension")) in positions and variable.ndim == 1:
-            owners = np.repeat(np.arange(variable.size), np.nan_to_num(cells(variable)).astype(int))
-            if len(owners) != dataset.sizes[samples]:
-                raise InputError(f"the sizes of its profiles do not add up to the length of {samples!r}.")
-            positions[str(variable.dims[0])] = owners[positions[samples]]
-        elif (owner := attribute(variable, "instance_dimension")) and variable.dims[0] in positions:
-            positions[owner] = variable.to_numpy().astype(int)[positions[str(variable.dims[0])]]
-    for dimension, size in dataset.sizes.items():
-        if size == 1:
-            positions.setdefault(str(dimension), np.zeros(rows, np.int32))
-        elif conventions.is_hotdogs(dataset) and [size] == shape:  # there each variable has a dimension of its own
-            positions[str(dimension)] = positions[own[0]]
-        elif dimension in ("LATITUDE", "LONGITUDE") and "TIME" in own and size == dataset.sizes["TIME"]:  # OceanSITES
-            positions.setdefault(str(dimension), positions["TIME"])
-    return positions
-
-
-def _column(dataset: xr.Dataset, name: str, positions: dict[str, np.ndarray]) -> pd.Series:
-    rows = max(map(len, positions.values()), default=1)
-    if name in dataset.variables:
-        variable = dataset.variables[name]
-        values = cells(variable)[tuple(positions[dimension] for dimension in dimensions(variable))]
+def _in_time(
+    name: str, variables: Variables, whole: Variables, is_gotm: bool, request: Request
+) -> tuple[str | None, Timing]:
+    """The variable of the times, and what they stand for."""
+    keys = request.time
+    if keys is not None and (keys.column or keys.month or keys.day):
+        found = [axis] if (axis := called(keys.column, variables)) else []
     else:
-        values = positions[name]
-    return pd.Series(np.broadcast_to(values, rows).copy(), pd.RangeIndex(1, rows + 1))
+        found = conventions.candidates("time", name, variables)
+    return (found[0], timing(found, name, whole, is_gotm, keys)) if found else (None, Timing())
 
 
-def _later(
-    open_dataset: Opener, chosen: dict[str, np.ndarray], name: str, positions: dict[str, np.ndarray]
-) -> pd.Series:
+def _in_depth(
+    name: str, variables: Variables, whole: Variables, rows: Cells, is_gotm: bool, request: Request
+) -> tuple[Levels, str | None]:
+    """The depths, or else why there are none. That matters only where the study gives none of its own."""
+    keys = request.depth
+    try:
+        return levels(name, variables, whole, rows, is_gotm, keys), None
+    except InputError as error:
+        return Levels(), str(error) if keys is None or called(keys.column, variables) else None
+
+
+def _later(open_dataset: Opener, rows: Cells, name: str) -> pd.Series:
     with open_dataset() as dataset:
-        return _column(dataset.isel(chosen), name, positions)
+        return (
+            rows.of(dataset.variables[name]) if name in dataset.variables else pd.Series(rows.along(name), rows.index)
+        )
+
+
+def _require_sea(frame: pd.DataFrame, name: str, layout: Layout, request: Request, applied: list[str]) -> None:
+    places = [axis for axis in (layout.latitude, layout.longitude) if axis]
+    sought = any(nearest.is_asked(request.where[key]) and named(key, places) for key in applied)
+    if sought and len(frame) and frame[name].isna().all():
+        place = ", ".join(f"{frame[axis].iloc[0]:g}" for axis in places)
+        raise InputError(
+            f"the nearest cell, at {place}, has no value of {name!r}. Is it on land? Give `nearest` a cell that has "
+            "values, or give a `range` of cells."
+        )
 
 
 def read(open_dataset: Opener, request: Request) -> Table:
-    with open_dataset() as whole:
-        name = _wanted(whole, request)
-        chosen = _chosen(whole, name, request)
-        dataset = whole.isel(chosen)
-        positions = _positions(dataset, name)
-        variables = {str(n): v for n, v in dataset.variables.items() if set(dimensions(v)) <= set(positions)}
-        layout = conventions.layout(dataset, name, variables)
-        axes = [axis for axis in (layout.time, layout.clock, layout.depth, layout.latitude, layout.longitude) if axis]
-        flags = {n: found for n in variables if (found := conventions.flags(dataset, n, variables))}
+    with open_dataset() as dataset:
+        name, is_gotm = _wanted(dataset, request), conventions.is_gotm(dataset)
+        whole = {str(key): variable for key, variable in dataset.variables.items()}
+        whole, notes = argo.by_data_mode(name, whole, request)
+        own, links = dimensions(whole[name]), linked(dataset, name)
+        variables = {key: variable for key, variable in whole.items() if set(dimensions(variable)) <= {*own, *links}}
+
+        time, when = _in_time(name, variables, whole, is_gotm, request)
+        for key, series in ((time, when.times), (_SPAN, when.days)):
+            if key and time and series is not None:
+                variables[key] = xr.Variable(whole[time].dims, series.to_numpy().reshape(whole[time].shape))
+        north, east = (
+            next(iter(conventions.candidates(axis, name, variables)), None) for axis in ("latitude", "longitude")
+        )
+        span = None if when.days is None else _SPAN
+        instants = when.instants or conventions.is_argo(dataset)
+        layout = Layout(time, latitude=north, longitude=east, instants=instants, span=span, repeats=when.repeats)
+        if is_hotdogs := conventions.is_hotdogs(dataset):
+            dated = hotdogs.layout({key: attribute(variable, "units") for key, variable in variables.items()})
+            layout = replace(layout, time=dated.time, clock=dated.clock)
+
+        chosen, applied = choose(variables, own, layout, request.where)
+        selected = math.prod(len(chosen[d]) if d in chosen else dataset.sizes[d] for d in own)
+        if time and when.strays is not None and len(along := dimensions(whole[time])) == 1 and along[0] in own:
+            records = chosen.get(along[0], np.arange(len(when.strays)))
+            chosen[along[0]] = records[~when.strays[records]]
+        rows = cells_of(name, whole[name], chosen, links)
+        skipped = {
+            "not selected by `where`": math.prod(dataset.sizes[dimension] for dimension in own) - selected,
+            "instants among means": selected - len(rows.index),
+        }
+
+        depths, doubt = _in_depth(name, variables, whole, rows, is_gotm, request)
+        doubts = {axis: why for axis, why in (("time", when.doubt), ("depth", doubt)) if why}
+        layout = replace(layout, depth=depths.name, layer=depths.layer, doubts=doubts)
+        axes = [axis for axis in (layout.time, layout.clock, span, north, east) if axis]
         # Without an axis by its attributes, the variables may still be named like one.
-        plain = [n for n in variables if re.fullmatch("(?i)date|year|month|day|doy|day_of_year|hour", n)]
-        needed = dict.fromkeys([*axes, *(plain if layout.time is None else ()), name])
-        frame = pd.DataFrame({n: _column(dataset, n, positions) for n in needed})
-        if layout.depth and (surface := conventions.gotm_surface(dataset, layout.depth)) is not None:
-            heights = _column(dataset.assign(surface=surface), "surface", positions)
-            frame[layout.depth] = (frame[layout.depth] - heights).clip(upper=0)
-        left_out = math.prod(whole.sizes[dimension] for dimension in dimensions(whole.variables[name])) - len(frame)
-        others = [*variables, *dimensions(variables[name])]
+        plain = [key for key in variables if re.fullmatch("(?i)date|year|month|day|doy|day_of_year|hour", key)]
+        columns = {key: rows.of(variables[key]) for key in (*axes, *(plain if layout.time is None else ()), name)}
+        frame = pd.DataFrame(columns | depths.columns)
+        _require_sea(frame, name, layout, request, applied)
+
+        style = f"{attribute(dataset, 'Conventions')} {conventions.name(dataset)}"
+        flags, row_flags, codes = netcdf_flags.flags_of(
+            frame[name], layout, depths.source, variables, whole, rows, style
+        )
+        frame = frame.assign(**{key: column for key, column in codes.items() if key not in frame})
+        units = {key: attribute(variable, "units") for key, variable in variables.items()}
+        others = [key for key in (*variables, *own) if key not in frame]
         return Table(
             frame,
             format=conventions.name(dataset),
-            skipped=+Counter({"not selected by `where`": left_out}),
+            skipped=+Counter(skipped),
             layout=layout,
-            units={n: attribute(variable, "units") for n, variable in variables.items()},
+            units=units | dict.fromkeys(depths.columns, depths.unit),
             flags=flags,
-            missing=hotdogs.MISSING if conventions.is_hotdogs(dataset) else (),
+            row_flags=row_flags,
+            missing=hotdogs.MISSING if is_hotdogs else (),
             valid={name: valid_range(variables[name])},
-            others={n: partial(_later, open_dataset, chosen, n, positions) for n in others if n not in needed},
+            aliases={depths.source: depths.name} if depths.source and depths.name else {},
+            others={key: partial(_later, open_dataset, rows, key) for key in others},
             value=name,
+            applied=tuple(applied),
+            notes=(*notes, *([depths.note] if depths.note else [])),
         )

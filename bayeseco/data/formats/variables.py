@@ -1,16 +1,52 @@
 """A NetCDF variable's cells, by the CF conventions."""
 
+import re
+from collections.abc import Collection
+
 import numpy as np
 import xarray as xr
 
 from bayeseco.data.calendars import counted, from_models, is_counted
+from bayeseco.data.tables import named
 
 _DEFAULT_FILLS = {"int16": -32767, "int32": -2147483647, "int64": -9223372036854775806}
+_LINKS = ("coordinates", "bounds", "climatology", "formula_terms")  # which xarray may move to the encoding
+
+Variables = dict[str, xr.Variable]
+
+
+def _text(value: object) -> str:
+    return (value.decode("latin-1") if isinstance(value, bytes) else str(value)).strip(" \0")
 
 
 def attribute(holder: xr.Variable | xr.Dataset, name: str) -> str:
-    value = holder.attrs.get(name, "")
-    return (value.decode("latin-1") if isinstance(value, bytes) else str(value)).strip(" \0")
+    return _text(holder.attrs.get(name, (holder.encoding.get(name) or "") if name in _LINKS else ""))
+
+
+def called(name: str | None, variables: Variables) -> str | None:
+    """The variable of this name, in upper or lower case."""
+    return None if name is None else next(iter(named(name, variables)), None)
+
+
+def method_along(variable: xr.Variable, names: Collection[str]) -> str:
+    """What `cell_methods` says of the axis that has these names, such as "point" or "mean within years"."""
+    methods = re.sub(r"\(.*?\)", "", attribute(variable, "cell_methods"))
+    entries = re.findall(r"((?:\w+ *: *)+)((?:\w+\b(?! *:) *)+)", methods)
+    wanted = {name.lower() for name in names}
+    return " ".join(how.strip() for axes, how in entries if wanted & set(re.findall(r"\w+", axes.lower()))).lower()
+
+
+def bounds(name: str, variables: Variables) -> np.ndarray | None:
+    """The two ends of each of an axis's cells, along a last dimension. They take the axis's unit and calendar."""
+    axis = variables[name]
+    names = [attribute(axis, "climatology"), attribute(axis, "bounds"), f"{name}_bnds", f"{name}_bounds"]
+    ends = next((variables[other] for other in names if other in variables), None)
+    if ends is None or ends.ndim != axis.ndim + 1 or not set(axis.dims) < set(ends.dims):
+        return None
+    ends = ends.transpose(*axis.dims, ...)
+    inherited = {key: value for key, value in (axis.encoding | axis.attrs).items() if key in ("units", "calendar")}
+    own = {key: value for key, value in ends.attrs.items() if key != "units" or is_counted(_text(value))}
+    return np.sort(cells(xr.Variable(ends.dims, ends.data, inherited | own))) if ends.shape[-1] == 2 else None
 
 
 def _is_spelt_out(variable: xr.Variable) -> bool:
@@ -62,6 +98,8 @@ def cells(variable: xr.Variable) -> np.ndarray:
         return np.asarray(np.char.strip(np.char.decode(values, "latin-1")), object)
     if values.dtype.kind == "O" and values.size and hasattr(values.flat[0], "calendar"):
         return from_models(values.ravel()).reshape(values.shape)
+    if values.dtype.kind == "O":  # xarray leaves characters as bytes, among NaNs
+        return np.vectorize(lambda cell: _text(cell) if isinstance(cell, bytes) else cell, [object])(values)
     if values.dtype.kind not in "fiu":
         return values
     fills = [
@@ -76,3 +114,8 @@ def cells(variable: xr.Variable) -> np.ndarray:
         calendar = attribute(variable, "calendar") or "standard"
         return counted(numbers.ravel(), unit, calendar).reshape(numbers.shape)
     return numbers
+
+
+def unpacked(variable: xr.Variable) -> xr.Variable:
+    """Its cells with their dimensions, for arithmetic."""
+    return xr.Variable(dimensions(variable), cells(variable))

@@ -1,0 +1,102 @@
+"""A folder of NetCDF files, such as a float's cycles or a model's years, as one table."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from bayeseco import limits
+from bayeseco.data.flags import Flags, together
+from bayeseco.data.folders import files_in
+from bayeseco.data.formats import argo, netcdf
+from bayeseco.data.formats.request import Request
+from bayeseco.data.tables import Table
+from bayeseco.errors import InputError, within
+
+
+def _tables(folder: Path, request: Request) -> tuple[dict[Path, Table], int]:
+    """Those of the files that have the variable, and how many lack it."""
+    tables, lacking, rows = {}, [], 0
+    for path in files_in(folder):
+        with within(path.name):
+            try:
+                tables[path] = netcdf.read(netcdf.opener(path), request)
+            except netcdf.NoSuchVariableError as error:
+                lacking.append(error)
+                continue
+        limits.require_within("its number of rows", rows := rows + len(tables[path].frame), limits.ROWS)
+    if not tables:
+        raise lacking[0]
+    return {path: tables[path] for path in argo.one_for_each_cycle(list(tables))}, len(lacking)
+
+
+def _require_alike(tables: dict[Path, Table]) -> None:
+    def traits(table: Table) -> dict[str, object]:
+        units = [table.units.get(name or "") for name in (table.value, table.layout.depth)]
+        return {"variable": table.value, "units": units, "axes": (table.layout, table.applied)}
+
+    (first, ours), *others = ((path.name, traits(table)) for path, table in tables.items())
+    for name, theirs in others:
+        if differences := [trait for trait in ours if ours[trait] != theirs[trait]]:
+            raise InputError(
+                f"{first} and {name} differ in their {differences[0]}. Keep files of one kind in a folder."
+            )
+
+
+def _require_distinct(frame: pd.DataFrame, table: Table) -> None:
+    """The same samples in two files, such as a cycle's own and the float's merged one, would count twice."""
+    layout = table.layout
+    axes = [axis for axis in (layout.time, layout.clock, layout.depth, layout.latitude, layout.longitude) if axis]
+    places = (
+        frame.loc[frame[table.value].notna(), axes].dropna().droplevel(1).reset_index(names="file").drop_duplicates()
+    )
+    if axes and (twice := places[places.duplicated(axes, keep=False)].sort_values([*axes, "file"])["file"]).size:
+        raise InputError(
+            f"{twice.iloc[0]} and {twice.iloc[1]} have values at the same time and place. Name one of them with "
+            "`file`, or move the other out of the folder."
+        )
+
+
+def _joined(all_flags: list[Flags | None]) -> Flags | None:
+    """A column's good codes are those of any of the files, unless one of them has a code that is not understood."""
+    by_column: dict[str | None, Flags] = {}
+    for own in (own for flags in all_flags for own in flags or ()):
+        ours, theirs = by_column.setdefault(own.column, own).scheme, own.scheme
+        if any(ours.meanings.get(code, meaning) != meaning for code, meaning in theirs.meanings.items()):
+            raise InputError(f"the codes in {own.column!r} mean different things in different files of the folder.")
+        kept = None if ours.kept is None or theirs.kept is None else tuple(sorted({*ours.kept, *theirs.kept}))
+        scheme = replace(ours, kept=kept, meanings={**ours.meanings, **theirs.meanings})
+        by_column[own.column] = replace(own, scheme=scheme)
+    return together(*by_column.values())
+
+
+def _later(tables: list[Table], name: str, index: pd.Index) -> pd.Series:
+    parts = [
+        table[name] if name in (*table.headers, *table.others) else pd.Series(index=table.frame.index)
+        for table in tables
+    ]
+    return pd.concat(parts).set_axis(index)
+
+
+def read(folder: Path, request: Request) -> Table:
+    by_path, lacking = _tables(folder, request)
+    _require_alike(by_path)
+    tables = list(by_path.values())
+    frame = pd.concat({path.name: table.frame for path, table in by_path.items()})
+    _require_distinct(frame, first := tables[0])
+    frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+    flagged = dict.fromkeys(name for table in tables for name in table.flags)
+    others = dict.fromkeys(name for table in tables for name in table.others if name not in frame)
+    left_out = [f"{lacking} of its files lack {first.value!r}."] if lacking else []
+    return replace(
+        first,
+        frame=frame,
+        skipped=sum((table.skipped for table in tables), Counter()),
+        units={name: unit for table in reversed(tables) for name, unit in table.units.items()},
+        flags={name: flags for name in flagged if (flags := _joined([table.flags.get(name) for table in tables]))},
+        row_flags=_joined([table.row_flags for table in tables]),
+        others={name: partial(_later, tables, name, frame.index) for name in others},
+        notes=(f"{len(tables)} files were read.", *left_out, *dict.fromkeys(n for t in tables for n in t.notes)),
+    )
