@@ -59,7 +59,8 @@ def test_units_and_flags_are_found(sample):
     assert rows.unit == expected["unit"]
     assert rows.dropped["flagged ?"] == expected.get("n_questionable_excluded", 0)
     for code, count in flags.items():
-        assert len(read(path, expected["column"], flags=[code]).frame) == count
+        chosen = read(path, expected["column"], flags=[code])
+        assert len(chosen.frame) + sum(n for why, n in chosen.dropped.items() if why.startswith("sample")) == count
     assert rows.dropped["flagged 4"] == flags.get("4", 0)
     if rows.unit:
         assert conversion(rows.unit, "mg m-3" if "chl" in expected["column"].lower() else "mmol N m-3").scale in (

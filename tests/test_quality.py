@@ -230,3 +230,12 @@ def test_columns_are_summed_in_one_unit_where_all_are_good(read):
 def test_columns_that_cannot_be_summed(read, columns, cause):
     with pytest.raises(InputError, match=cause):
         read("NO3 (µM),NO2,T (degC) | 4,0.2,12", columns)
+
+
+@pytest.mark.parametrize("headers", ["T_5m,T_5m_qc,T_20m,T_20m_qc", "T_5m,Flag,T_20m,Flag"])
+def test_the_flags_of_a_wide_table_go_with_their_depths(read, headers):
+    text = f"Date,{headers} | 2012-03-01,18,1,40,4 | 2012-03-02,41,4,15,1"
+    with pytest.raises(InputError, match="quality flags"):
+        read(text, "T_{depth}m")
+    rows = read(text, "T_{depth}m", flags=[1])
+    assert (values(rows), rows.frame["depth"].tolist()) == ([18, 15], [5, 20])

@@ -150,10 +150,12 @@ def _times(opened: Opened, chosen: Selection, raw: bool = False) -> Times | None
 
 def _read_column(opened: Opened, latitude: float | None, positive: bool) -> tuple[Rows, bool]:
     """One column's rows, and whether it has any flags that a list in `flags` is about."""
-    selection, name = replace(opened.rows, table=with_flags(opened.rows.table)), opened.column
+    selection, name = opened.rows, opened.column
+    if opened.stations is not None:  # a station list may bring flags of its own
+        selection = replace(selection, table=with_flags(selection.table))
     values = read_values(selection, name)
     frame = pd.DataFrame({"value": values.numbers, "below": values.marks == "<"})
-    rows = Rows(frame, selection, dropped=opened.dropped)
+    rows = Rows(frame, selection, dropped=opened.dropped, notes=list(selection.table.notes))
     rows.drop(values.numbers.isna(), "no value")
     rows.drop(values.marks.loc[rows.frame.index] == ">", "above the range of the method")
     _drop_flagged(rows, name, values.marks, {})
@@ -202,7 +204,7 @@ def read_raw(source: Source, locate: Callable[[str], Path]) -> tuple[pd.Series, 
     """Every plain number of a column as the file has it, with no flag applied and no unit converted."""
     if isinstance(source.column, list):
         raise InputError("the numbers as the file has them are shown for one `column` at a time.")
-    opened = open_source(source, locate)
+    opened = open_source(source, locate, raw=True)
     values = read_values(opened.rows, opened.column)
     chosen = replace(opened.rows, index=opened.rows.index[values.plain])
     return values.numbers[values.plain], _times(opened, chosen, raw=True), read_depths(chosen, source.depth)
