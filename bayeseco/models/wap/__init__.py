@@ -9,9 +9,11 @@ import pytensor.tensor as pt
 from bayeseco.ecosystem.constraints import SumBelowOne
 from bayeseco.ecosystem.model import Ecosystem
 from bayeseco.ecosystem.processes import Output, Outside, Process, net_gain
+from bayeseco.errors import InputError
 from bayeseco.models.wap import bacteria, grazers, phytoplankton, pools
 from bayeseco.models.wap import parameters as p
 from bayeseco.models.wap.pools import detritus, nh4, no3, sdom
+from bayeseco.models.wap.silicate import with_silicate
 
 CARBON_MASS = 12.0  # mg per mmol, as the paper rounds it
 
@@ -38,7 +40,7 @@ def _refractory_loss(element: str, pool: Outside, unit: str) -> Output:
     return Output(f"refractory_{element}_production", loss, unit, f"{element} lost to refractory DOM")
 
 
-model = Ecosystem(
+_PUBLISHED = Ecosystem(
     "wap",
     tracers=pools.TRACERS,
     processes=_PROCESSES,
@@ -89,3 +91,9 @@ model = Ecosystem(
     description="The food web of the West Antarctic Peninsula, with flexible C:N:P",
     source="Kim et al. (2021), Geosci. Model Dev. 14, 4939-4975",
 )  # fmt: skip
+
+
+def model(silicate: bool = False) -> Ecosystem:
+    if not isinstance(silicate, bool):
+        raise InputError(f"options.silicate: it must be true or false, not {silicate!r}.")
+    return with_silicate(_PUBLISHED) if silicate else _PUBLISHED
