@@ -27,6 +27,7 @@ def _trial_states(
     return values | {
         cell.is_top: 1.0,
         cell.is_bottom: 1.0,
+        cell.surface_share: 1.0,
         cell.day: rng.uniform(1.0, 366.0, _STATES),
         cell.daylight: rng.uniform(0.1, 1.0, _STATES),
         cell.step: 0.0,

@@ -9,8 +9,8 @@ from pytensor.graph import Apply, Op
 from bayeseco.ecosystem.symbols import Expression, Symbol
 
 __all__ = [
-    "above", "bed_depth", "day", "daylight", "depth", "is_bottom", "is_top", "near_bed", "spacing", "step", "thickness",
-    "total",
+    "above", "bed_depth", "day", "daylight", "depth", "is_bottom", "is_top", "near_bed", "spacing", "step",
+    "surface_share", "thickness", "total",
 ]  # fmt: skip
 
 
@@ -28,9 +28,12 @@ is_top = _Known("is_top", "1", "1 in the top layer, else 0")
 is_bottom = _Known("is_bottom", "1", "1 in the lowest layer, else 0")
 day = _Known("day", "d", "day of the year, 1.0 at the start of 1 January")
 daylight = _Known("daylight", "1", "daylit share of the day; 1 where the light forcing resolves day and night")
+surface_share = _Known(
+    "surface_share", "m-1", "of what crosses the surface, the share that one step's mixing puts in each metre here"
+)
 step = _Known("step", "d", "the time step; 0 in `tendencies`")
 
-SURROUNDINGS = (thickness, depth, spacing, bed_depth, is_top, is_bottom, day, daylight)
+SURROUNDINGS = (thickness, depth, spacing, bed_depth, is_top, is_bottom, day, daylight, surface_share)
 
 
 class LayerSum(Op):
@@ -68,7 +71,7 @@ def near_bed(height: Expression) -> Expression:
 
 
 def geometry(thicknesses: np.ndarray) -> dict[Symbol, np.ndarray]:
-    """The values of the symbols that depend on the grid alone."""
+    """The values of the symbols that depend on the grid alone, and the `surface_share` of still water."""
     layer = np.arange(len(thicknesses))
     return {
         thickness: thicknesses,
@@ -76,5 +79,6 @@ def geometry(thicknesses: np.ndarray) -> dict[Symbol, np.ndarray]:
         spacing: (thicknesses + np.append(0.0, thicknesses[:-1])) / 2,
         bed_depth: np.full(len(layer), np.sum(thicknesses)),
         is_top: 1.0 * (layer == 0),
+        surface_share: (layer == 0) / thicknesses,
         is_bottom: 1.0 * (layer == layer[-1]),
     }
