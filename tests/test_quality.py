@@ -147,6 +147,7 @@ def test_a_doubtful_number_is_asked_about(read, header, numbers):
      ("O2 (µmol/kg)", (250, -2.1, 99.9)), ("T (degC)", (-1.8, 0.5, 9.9)), ("Air (degC)", (-9, -12.5, 2)),
      ("Height (m)", (-1, -5, -99)), ("Height", (-1, -5, -99)), ("Longitude", (-99, -99)), ("East", (-98.5, -99)),
      ("Flux (mmol m-2 d-1)", (-12, -99, 30)), ("Heat (W m-2)", (120, -99, 45)), ("Flux", (5, -9, 12)),
+     ("Phaeo (mg m-3)", (3.2, -0.1, -0.2, -0.4, -1.1, -1.3)),
      ("Ice (%)", (0, 5, 99)), ("Cells (cells/mL)", (9999, 12000, 800))],
 )  # fmt: skip
 def test_true_values_stay(read, header, numbers):

@@ -31,13 +31,22 @@ def _micromolar(unit: str) -> float:
     return 0.0
 
 
-def _impossible(values: np.ndarray, most: float, unit: str) -> np.ndarray:
-    """Concentrations too far below zero to be a blank: one that is small beside the data, or beside 1 µM."""
+def _impossible(values: np.ndarray, most: float, unit: str, positive: bool) -> np.ndarray:
+    """Concentrations too far below zero to be a blank, which is small beside the data or beside 1 µM.
+
+    Many negative values that tail off without a break are scatter, as of phaeopigments, or else an anomaly.
+    """
     micromolar = _micromolar(unit)
-    found = -values > max(0.05 * most, min(micromolar, max(2 * most, 0.1 * micromolar)))
+    limit = max(0.05 * most, min(micromolar, max(2 * most, 0.1 * micromolar)))
+    sizes = np.unique(-values[values < 0])
+    if len(sizes) >= 5:
+        tail = sizes[len(sizes) // 2 :]
+        end = tail[np.argmax(np.append(tail[1:] > 4 * tail[:-1], True))]
+        limit = max(limit, min(end, most / 2) if positive else end)
+    found = -values > limit
     whole = values % 1 == 0
     if not whole.all():  # a lone -1 among decimals
-        found |= whole & (values < 2 * values[~whole].min(initial=0.0)) & (values < 0)
+        found |= whole & (values < 2 * values[~whole].min(initial=0.0))
     return found
 
 
@@ -58,7 +67,9 @@ def find_gaps(numbers: pd.Series, header: str, unit: str | None, positive: bool,
     high = markers & (values > 2 * most) & ((sizes >= 999) | bool(len(others)))
     if kind in ("concentration", "count"):
         gaps |= low | (high & (sizes >= 999) & (values >= 10 * most))
-        doubtful = high | (values < 0 if kind == "count" else _impossible(np.where(gaps, 0.0, values), most, linear))
+        doubtful = high | (
+            values < 0 if kind == "count" else _impossible(np.where(gaps, 0.0, values), most, linear, positive)
+        )
     elif kind == "temperature":
         gaps |= markers & (sizes >= 99)
         doubtful = low & bool(len(others))
