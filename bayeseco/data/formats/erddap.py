@@ -2,16 +2,50 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from bayeseco.data.flags import Flags, together
 from bayeseco.data.formats.delimited import split, under
 from bayeseco.data.formats.request import Request
 from bayeseco.data.tables import Table
 from bayeseco.errors import InputError
 
+_TYPES = "bsiLfdu"  # the letters after a number that give its type
+
 
 def recognises(head: list[str]) -> bool:
     return head[0].startswith("*GLOBAL*,")
+
+
+def _valid_range(attributes: dict[str, str]) -> tuple[float, float]:
+    ends = attributes.get("valid_range", "").split() or [""]
+    low, high = (
+        pd.to_numeric(attributes.get(key, ends[i]).rstrip(_TYPES), errors="coerce")
+        for key, i in (("valid_min", 0), ("valid_max", -1))
+    )
+    return float(np.fmax(low, -np.inf)), float(np.fmin(high, np.inf))
+
+
+def _flags(table: Table, attributes: dict[str, dict[str, str]]) -> dict[str, Flags]:
+    """The flags that the attributes describe, which are read as they are in NetCDF."""
+    import xarray as xr
+
+    from bayeseco.data.formats import netcdf_flags
+
+    variables = {name: xr.Variable((), 0, own) for name, own in attributes.items()}
+    described = {
+        name: together(
+            *(
+                Flags(netcdf_flags._scheme(key, table[key], variables, ""), key)
+                for key in netcdf_flags.flag_variables(name, variables)
+                if {"flag_meanings", "conventions"} & attributes[key].keys()
+                or key in own.get("ancillary_variables", "")
+            )
+        )
+        for name, own in attributes.items()
+    }
+    return {name: flags for name, flags in described.items() if flags is not None}
 
 
 def read(lines: list[str], request: Request) -> Table:
@@ -21,16 +55,26 @@ def read(lines: list[str], request: Request) -> Table:
     )
     if middle is None or end is None or end < middle + 2:
         raise InputError("it begins as NCCSV, but has no table that ends in `*END_DATA*`. Is the file cut short?")
-    facts = [cells[:3] for _, cells in split(lines[:middle], ",") if len(cells) > 2]
+    stated = (cells for _, cells in split(lines[:middle], ",") if len(cells) > 2)
+    facts = [(name, attribute, " ".join(values).strip()) for name, attribute, *values in stated]
     rows = split(lines[middle + 1 : end], ",", middle + 2)
     table = under(next(rows), rows, ",", exact=True)
     frame = table.frame.copy()
     for name, attribute, value in facts:
-        number = value.rstrip("bsiLfdu")  # a number's last letters give its type
+        number = value.rstrip(_TYPES)
         if attribute == "*SCALAR*":
             frame[name] = number if number[-1:].isdigit() and number[:1] in "-0123456789" else value
         elif attribute in ("_FillValue", "missing_value") and table.headers.count(name) == 1:
             fill = pd.to_numeric(number, errors="coerce")
             frame[name] = frame[name].mask(pd.to_numeric(frame[name], errors="coerce") == fill, "")
-    units = {name: value for name, attribute, value in facts if attribute == "units"}
-    return replace(table, frame=frame, format="ERDDAP NCCSV", units=units)
+    attributes: dict[str, dict[str, str]] = {str(name).strip(): {} for name in frame.columns}
+    for name, attribute, value in facts:
+        attributes.get(name, {})[attribute] = value
+    table = replace(table, frame=frame)
+    return replace(
+        table,
+        format="ERDDAP NCCSV",
+        units={name: own["units"] for name, own in attributes.items() if "units" in own},
+        flags=_flags(table, attributes),
+        valid={name: _valid_range(own) for name, own in attributes.items()},
+    )
