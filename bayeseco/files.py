@@ -45,7 +45,8 @@ def listed(folder: Path) -> dict[str, set[str]]:
     if (folder / LIST).is_file():
         for line in (folder / LIST).read_text(encoding="utf-8", errors="replace").splitlines():
             digest, _, name = line.partition("  ")
-            found[name].add(digest)
+            if name:
+                found[name].add(digest)
     return dict(found)
 
 

@@ -35,7 +35,9 @@ Settings = Annotated[
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to write.")]
 SiteName = Annotated[str | None, typer.Option(metavar="NAME", help="Which site, in a study of several.")]
 Address = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what the folder holds of other work.")]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace results of other work, but never a file of yours.")
+]
 
 
 def _setting(text: str) -> tuple[str, Any]:
@@ -132,12 +134,14 @@ def simulate(
 ) -> None:
     """Run the model once, at the study's values, and write simulation.nc."""
     from bayeseco.study.study import one_site
+    from bayeseco.workflows.contents import inputs_of
     from bayeseco.workflows.folders import claimed
     from bayeseco.workflows.simulate import simulate
     from bayeseco.workflows.storage import attributes, write_netcdf
 
-    loaded, out = one_site(_load(study, settings), site), out or Path(f"{Path(study).stem}_simulation")
-    with claimed(out, ["simulation.nc"], attributes(loaded), overwrite):
+    whole = _load(study, settings)
+    loaded, out = one_site(whole, site), out or Path(f"{Path(study).stem}_simulation")
+    with claimed(out, ["simulation.nc"], attributes(loaded), overwrite, inputs=inputs_of(whole)):
         write_netcdf(simulate(loaded), out / "simulation.nc")
     typer.echo(f"Wrote {out / 'simulation.nc'}")
 

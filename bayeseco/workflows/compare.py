@@ -24,6 +24,7 @@ from bayeseco.report.style import saved, styled
 from bayeseco.report.tables import as_csv
 from bayeseco.study.loading import load_study
 from bayeseco.study.schema import FORMAT
+from bayeseco.study.steps import with_steps
 from bayeseco.study.study import Study, require_study
 from bayeseco.workflows import storage
 from bayeseco.workflows.folders import claimed
@@ -50,7 +51,11 @@ def _study(tree: xr.DataTree, folder: Path | None, given: Study | None) -> Study
         raise InputError("a refit needs the study. Give the fit's folder, or its Study in `studies`.")
     study = given or load_study(Path(folder or "") / storage.RESOLVED)
     require_study(study)
-    if changes := list(differences(tree.attrs, storage.attributes(study), with_settings=False).values()):
+    asked = study
+    if "asked_steps" in tree.attrs:  # the fit shortened its step, and a refit takes the shorter one
+        asked = with_steps(study, json.loads(tree.attrs["asked_steps"]))
+        study = with_steps(study, json.loads(tree.attrs["summary"])["step_check"]["steps"])
+    if changes := list(differences(tree.attrs, storage.attributes(asked), with_settings=False).values()):
         raise InputError(f"its study is not the one that was fitted: {told(changes)}.")
     if added := set(map(str, tree["observed_data"].data_vars)) - set(study.observations):
         raise InputError(f"its model was extended with {min(added)!r}, which a refit would lack.")

@@ -9,7 +9,7 @@ from pathlib import Path
 from bayeseco.analysis.stored import of_site
 from bayeseco.data.downloads import PREFIX
 from bayeseco.report.tables import file_names
-from bayeseco.study.documents import extended, find_study, read_keys, sources
+from bayeseco.study.documents import find_study, read_keys, sources
 from bayeseco.study.study import Study
 from bayeseco.workflows import storage
 from bayeseco.workflows.folders import OPTIMUM, POSTERIOR
@@ -63,7 +63,7 @@ def _of_resolved_study(study: Study, folder: Path) -> list[str]:
     """A study that is run from the resolved study in `folder` leaves that as it is, provided that it still holds."""
     names = list(storage.resolved(study)[1])
     if storage.is_run_from(study, folder):
-        stored = extended(read_keys(folder / storage.RESOLVED), folder)
+        stored = read_keys(folder / storage.RESOLVED)
         if not names and stored | {"sampler": None} == study.given | {"sampler": None}:
             return []
     return [storage.RESOLVED, *names]

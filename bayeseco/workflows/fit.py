@@ -23,8 +23,8 @@ from bayeseco.study.variables import LATENT
 from bayeseco.workflows import storage
 from bayeseco.workflows.analyse import Analyser
 from bayeseco.workflows.check import check
-from bayeseco.workflows.folders import CHECKPOINT, OPTIMUM, POSTERIOR, claimed, keep_larger, open_journal
-from bayeseco.workflows.results import remove_report, write_files
+from bayeseco.workflows.fit_folder import FitFolder
+from bayeseco.workflows.folders import open_journal
 from bayeseco.workflows.stepping import Stepper, as_asked, checkpoint_name, step_attributes
 
 
@@ -79,28 +79,28 @@ def fit_twin(
     """The same, and with the `truth` of synthetic data shown beside the posterior. `max_time` counts from `began`."""
     began, folder = began or time.monotonic(), None if out is None else Path(out)
     require_study(study)
+    results = FitFolder(folder, study, overwrite)
     study = asked = as_asked(study, folder) if model is None else study
     target = target_of(study, model)
     require_scheduler(scheduler)
     sampler = study.keys.sampler.model_dump(exclude={"cores", "max_time", "draws"})
     attributes = storage.attributes(study, {"sampler": sampler, "variables": sorted(target.model.named_vars)})
-    analyser, own = Analyser(study, target), [POSTERIOR, f"{CHECKPOINT}/fit/identity.json"]
+    analyser = Analyser(study, target)
 
     def checkpoint(own: Study, at: Target) -> Journal:
         name = checkpoint_name("fit", own, asked)
         return open_journal(folder, name, attributes, at.density, at.centre, overwrite or own is not asked)
 
-    with claimed(folder, own, attributes, overwrite, beside=[OPTIMUM]), Progress(progress) as bars:
-        if folder is not None and not overwrite:
-            draws = study.keys.sampler.draws
-            keep_larger(folder / POSTERIOR, draws, "draws of each chain", lambda tree: tree["posterior"].sizes["draw"])
+    with results.claimed(attributes), Progress(progress) as bars:
         bars.stage("Checking")
+        results.require_same(target)
         findings = check(study)
         for line in filter(None, [findings.cost, *(f"Warning: {warning}" for warning in findings.warnings)]):
             bars.say(line)
         shown = _shown(study, target)
         judged = list(dict.fromkeys([*study.priors, *(v.name for v in target.model.free_RVs if v.name in shown)]))
         analyser, run, step = Stepper(judged, model is not None, checkpoint, bars, began, scheduler).sample(analyser)
+        attributes |= results.record(target, run.draws["point"])
         study, target, sampled = analyser.study, analyser.target, time.monotonic()
         attributes |= step_attributes(study, asked)
         analyser.keep_within(time_allowed(study.keys.sampler, study.max_seconds) - run.seconds, run)
@@ -110,10 +110,7 @@ def fit_twin(
             "prior": parameter_group(study, target.model, target.values(run.prior_points[np.newaxis], shown)),
             "sample_stats": parameter_group(study, target.model, statistics),
         }
-        if folder is not None:  # the draws are safe before anything else can fail
-            remove_report(folder)
-            storage.write_netcdf(storage.as_tree(attributes, groups), folder / POSTERIOR)
-            storage.write_resolved_study(study, folder)
+        results.save_draws(storage.as_tree(attributes, groups), study)
         with threadpool_limits(1):
             summary = storage.provenance(study) | analyser.analyse(run, step, asked, groups, bars)
         summary["sampling"]["wall_seconds"] = run.seconds + time.monotonic() - sampled
@@ -122,6 +119,5 @@ def fit_twin(
         tree = storage.as_tree(attributes | {"summary": storage.as_json(summary)}, groups)
         if folder is not None:
             bars.stage("Writing the report")
-            storage.write_netcdf(tree, folder / POSTERIOR)
-            write_files(tree, folder)
+            results.save(tree, study)
     return tree

@@ -32,7 +32,7 @@ from bayeseco.fitting.target import Density, Target
 from bayeseco.fitting.workers import Workers
 from bayeseco.report.tables import write_tables
 from bayeseco.study.study import Study, require_study
-from bayeseco.workflows import storage
+from bayeseco.workflows import contents, storage
 from bayeseco.workflows.fit import target_of
 from bayeseco.workflows.folders import OPTIMUM, POSTERIOR, claimed, open_journal
 from bayeseco.workflows.stepping import as_asked, checkpoint_name, shortening_note, step_attributes
@@ -157,6 +157,7 @@ def optimize(
     require_scheduler(scheduler)
     require_study(study)
     began, folder = time.monotonic(), None if out is None else Path(out)
+    also, inputs = contents.of_optimum(study, folder, subset), contents.inputs_of(study)
     study = asked = as_asked(study, folder)
     target = target_of(study)
     deriver, sampler, names = Deriver(study), study.keys.sampler, candidates(study) if subset else []
@@ -169,7 +170,7 @@ def optimize(
         return Workers(density, cores, journal, min(began, time.monotonic() - spent), scheduler)
 
     with (
-        claimed(folder, [OPTIMUM], attributes, overwrite, [POSTERIOR]),
+        claimed(folder, [OPTIMUM], attributes, overwrite, [POSTERIOR], also, inputs),
         Progress(progress) as bars,
         threadpool_limits(1),
     ):
