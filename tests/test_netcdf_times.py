@@ -81,8 +81,22 @@ def test_gotm_stamps_a_mean_at_its_end_and_starts_with_an_instant(tmp_path):
     rows = read(series(tmp_path, [0, 31, 59, 90], attrs=gotm))
     assert (times(rows), values(rows), rows.dropped["instants among means"]) == (MIDDLES, [2, 3, 4], 1)
     assert times(read(series(tmp_path, [31, 59, 90], attrs=gotm))) == MIDDLES  # with its first record cut off
+    assert times(read(series(tmp_path, [0.5, 1.5], attrs=gotm))) == ["2001-01-01T12:00", "2001-01-02T12:00"]  # moved
     snapshots = read(series(tmp_path, [0, 1], method="", attrs=gotm))
     assert (times(snapshots), snapshots.span) == (["2001-01-01T00:00", "2001-01-02T00:00"], 0)
+
+
+def test_a_monthly_mean_of_daily_maxima_is_no_climatology(tmp_path):
+    rows = read(series(tmp_path, MONTHS[:, 0], MONTHS, "time: maximum within days time: mean over days"))
+    assert times(rows) == MIDDLES
+
+
+def test_bounds_that_lie_far_from_their_times_are_not_used(tmp_path):
+    assert "stamp" in refusal(series(tmp_path, MONTHS[:, 0], 24 * MONTHS + 9000))
+
+
+def test_an_instant_before_the_first_mean_is_left_out(tmp_path):
+    assert times(read(series(tmp_path, [0, 31, 59, 90], [[0, 0], *MONTHS]))) == MIDDLES
 
 
 def test_two_times_that_differ_are_listed(tmp_path):

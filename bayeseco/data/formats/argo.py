@@ -26,7 +26,7 @@ def _in_adjusted_mode(parameter: str, variables: Variables) -> xr.Variable | Non
         if (names := called("STATION_PARAMETERS", variables)) is None:
             return None
         adjusted = _is_among(variables[modes], "A", "D") & _is_among(variables[names], parameter.upper())
-        return adjusted.any(adjusted.dims[-1]) if adjusted.ndim == 2 else None
+        return adjusted.any(adjusted.dims[-1:]) if adjusted.ndim == 2 else None
     core = called("DATA_MODE", variables)
     return (
         _is_among(variables[core], "A", "D") if core and parameter.upper() in ("PRES", "TEMP", "PSAL", "CNDC") else None
@@ -41,7 +41,7 @@ def _best(parameter: str, variables: Variables) -> Variables:
     values, flags = unpacked(variables[name]), called(f"{name}_QC", variables)
     # A profile that was found bad in delayed mode has no adjusted values, only flags of 4.
     adjusted = values.notnull() | (_is_among(variables[flags], "4", "4.0") if flags else False)
-    adjusted = adjusted.any(adjusted.dims[-1]) if adjusted.ndim == 2 else adjusted
+    adjusted = adjusted.any(adjusted.dims[-1:]) if adjusted.ndim == 2 else adjusted
     if (modes := _in_adjusted_mode(parameter, variables)) is not None and set(modes.dims) <= set(values.dims):
         adjusted = adjusted | modes
     if not adjusted.any():

@@ -32,7 +32,9 @@ def is_argo(dataset: xr.Dataset) -> bool:
 
 
 def is_gotm(dataset: xr.Dataset) -> bool:
-    said = any("gotm" in attribute(dataset, key).lower() for key in ("title", "source", "history", "comment"))
+    said = any(
+        re.search("(?i)gotm|flexout", attribute(dataset, key)) for key in ("title", "source", "history", "comment")
+    )
     return said or ("z" in dataset.sizes and any(name in dataset.variables for name in ("zi", "z1", "nuh", "I_0")))
 
 
@@ -75,13 +77,16 @@ def is_floor(name: str, variable: xr.Variable) -> bool:
 def _is_vertical(name: str, variable: xr.Variable, listed: bool) -> bool:
     """`positive` alone makes no axis: a heat flux has it, and so may the depth of the mixed layer."""
     standard, unit = attribute(variable, "standard_name").strip("?"), attribute(variable, "units").lower()
+    declared = listed or any(key in variable.attrs for key in ("axis", "formula_terms"))
+    if not (declared or re.fullmatch(_LENGTH_OR_PRESSURE, unit) or re.fullmatch(_NAMES["depth"], name.lower())):
+        return bool(re.fullmatch(_VERTICAL, standard))
     if is_floor(name, variable):
         return False
     if attribute(variable, "axis").upper() == "Z" or attribute(variable, "formula_terms"):
         return True
     if re.fullmatch(_VERTICAL, standard.replace("/", "_")):
         return True
-    if listed and attribute(variable, "positive"):
+    if listed and (attribute(variable, "positive") or name.lower().startswith("depth")):
         return True
     if re.fullmatch(_NAMES["depth"], name.lower()):
         return not re.search(r"air_|atmos|baromet|sea_level_pres|\bhpa\b", _description(name, variable))

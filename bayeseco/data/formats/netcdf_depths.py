@@ -152,9 +152,7 @@ def levels(
         return Levels(
             name, {name: (rows.of(axis) - _gotm_surface(whole, rows)).clip(upper=0)}, attribute(axis, "units")
         )
-    listed = conventions.coordinates(variables[wanted])
-    if not named and not (name in listed and attribute(axis, "axis")):
-        _require_one(found, variables, rows)
+    _require_one([other for other in found if attribute(variables[other], "axis")] or found, variables, rows)
     if not named and axis.dtype.kind in "fiu":
         values, standard = rows.of(axis), attribute(axis, "standard_name")
         accept = f'If they are metres below the surface, say depth = {{ column = "{name}", unit = "m" }}.'

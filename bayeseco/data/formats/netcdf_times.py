@@ -1,6 +1,5 @@
 """What the times of a NetCDF variable stand for: instants, or the intervals of means, by CF and as GOTM writes them."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,24 +38,35 @@ def _in_one_year(times: pd.Series) -> pd.Series:
     return _series(moved + (times.to_numpy("datetime64[s]") - months))
 
 
-def _from_bounds(name: str, starts: pd.Series, ends: pd.Series, repeats: bool) -> Timing:
-    """A climatology's interval runs from its start in the first year to its end in the last."""
-    step = usual_step(ends)
-    overlap = step is not None and (ends - starts).min() > 366 * _DAY and ends.min() + step < ends.min() + 360 * _DAY
-    if repeats or overlap:
-        starts, ends = _in_one_year(starts), _in_one_year(ends)
-        lengths = (ends - starts).mask(ends <= starts, ends - starts + 365 * _DAY)
-        return Timing(_in_one_year(starts + lengths / 2), lengths / _DAY, instants=True, repeats=True)
-    days = (ends - starts) / _DAY
-    if not (days > 0).any():
-        return Timing(instants=True) if days.notna().any() else Timing(doubt=f"the bounds of {name!r} are all missing.")
-    return Timing(starts + (ends - starts) / 2, days, instants=True, strays=(days == 0).to_numpy())
+def _from_bounds(stamps: pd.Series, ends: np.ndarray | None, repeats: bool) -> Timing | None:
+    """A climatology's interval runs from its start in the first year to its end in the last.
+
+    Bounds that lie far from their own times are of no use.
+    """
+    if ends is None or ends.dtype.kind != "M":
+        return None
+    first, last = _series(ends[..., 0]), _series(ends[..., 1])
+    lengths = last - first
+    if (lengths.dropna() == 0 * _DAY).all():
+        return Timing(instants=True) if lengths.notna().any() else None
+    if repeats := repeats or bool(lengths.min() > 366 * _DAY and last.diff().abs().min() < 360 * _DAY):
+        stamps, first, last = map(_in_one_year, (stamps, first, last))
+        lengths = (last - first).mask(last <= first, last - first + 365 * _DAY)
+    middles = _in_one_year(first + lengths / 2) if repeats else first + lengths / 2
+    apart = (stamps - middles).abs()
+    if ((np.minimum(apart, 365 * _DAY - apart) if repeats else apart) > lengths + _DAY).any():
+        return None
+    # Some models write their state at the start before the first mean.
+    strays = ((lengths == 0 * _DAY) & (lengths.index == 0) & (lengths[1:] > 0 * _DAY).all()).to_numpy()
+    return Timing(middles, lengths / _DAY, instants=True, repeats=repeats, strays=strays)
 
 
-def _from_gotm(axis: xr.Variable, stamps: pd.Series) -> Timing:
+def _from_gotm(axis: xr.Variable, stamps: pd.Series) -> Timing | None:
     """GOTM stamps a mean at its end. Its first record, at the origin of its times, is the state at the start."""
-    unit = attribute(axis, "units") or str(axis.encoding.get("units", ""))
+    unit, step = attribute(axis, "units") or str(axis.encoding.get("units", "")), usual_step(stamps)
     origin = counted(np.zeros(1), unit)[0] if is_counted(unit) else stamps.min()
+    if step is None or (isinstance(step, pd.Timedelta) and (stamps.min() - origin) % step == step / 2):
+        return None  # one record shows no interval, and these stamps have been moved to the middles already
     return Timing(*from_stamps(stamps, "end"), instants=True, strays=(stamps == origin).to_numpy())
 
 
@@ -92,25 +102,19 @@ def timing(found: list[str], wanted: str, variables: Variables, is_gotm: bool, k
         stated = keys.stamp or keys.span or not (method or ends is not None)
         advice = "Give them a unit such as 'days since 2001-01-01', or say what each stands for with `time.span`."
         return Timing(doubt=None if stated else f"its values are means, but {name!r} holds no dates. {advice}")
-    if "over days" in method and "over years" not in method and not keys.span:
-        return Timing(
-            doubt=f"{wanted!r} is a mean over many days ({method!r}). Say what each stands for with `time.span`."
-        )
-    repeats, times = bool(attribute(axis, "climatology") or re.search("over years", method)), _series(stamps)
-    if ends is not None and ends.dtype.kind == "M":
-        placed = _from_bounds(name, _series(ends[..., 0]), _series(ends[..., 1]), repeats)
-    elif is_gotm and usual_step(times) is not None:
-        placed = _from_gotm(axis, times)
-    elif not (method or repeats or attribute(axis, "bounds")):
+    repeats, times = bool(attribute(axis, "climatology") or "over years" in method), _series(stamps)
+    if repeats and "within days" in method and "within years" not in method and not keys.span:
+        return Timing(doubt=f"{wanted!r} is a mean of many days ({method}). Say what each stands for with `time.span`.")
+    if placed := _from_bounds(times, ends, repeats) or (_from_gotm(axis, times) if is_gotm else None):
+        return Timing(doubt="the file shows the interval of each value. Remove `time.stamp`.") if keys.stamp else placed
+    if not (method or repeats or attribute(axis, "bounds")):
         return Timing()
-    elif keys.stamp or keys.span:
+    if keys.stamp or keys.span:
         return Timing(_in_one_year(times) if repeats else None, repeats=repeats)
-    elif _are_middles(times):
+    if _are_middles(times):
         days = from_stamps(times, "middle")[1]
         return Timing(_in_one_year(times) if repeats else times, days, instants=True, repeats=repeats)
-    else:
-        return Timing(
-            doubt=f"each value of {wanted!r} stands for an interval, but the file holds no bounds for {name!r}. Say "
-            'where in its interval each time lies, with time = { stamp = "start" }, "middle" or "end".'
-        )
-    return Timing(doubt="the file shows the interval of each value. Remove `time.stamp`.") if keys.stamp else placed
+    return Timing(
+        doubt=f"each value of {wanted!r} stands for an interval, but the file holds no usable bounds for {name!r}. "
+        'Say where in its interval each time lies, with time = { stamp = "start" }, "middle" or "end".'
+    )

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from bayeseco.data.calendars import counted, from_models, is_counted
-from bayeseco.data.tables import named
 
 _DEFAULT_FILLS = {"int16": -32767, "int32": -2147483647, "int64": -9223372036854775806}
 _LINKS = ("coordinates", "bounds", "climatology", "formula_terms")  # which xarray may move to the encoding
@@ -25,7 +24,8 @@ def attribute(holder: xr.Variable | xr.Dataset, name: str) -> str:
 
 def called(name: str | None, variables: Variables) -> str | None:
     """The variable of this name, in upper or lower case."""
-    return None if name is None else next(iter(named(name, variables)), None)
+    by_case = {other.lower(): other for other in variables}
+    return None if name is None else name if name in variables else by_case.get(name.lower())
 
 
 def method_along(variable: xr.Variable, names: Collection[str]) -> str:
