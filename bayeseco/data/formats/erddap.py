@@ -37,7 +37,7 @@ def _flags(table: Table, attributes: dict[str, dict[str, str]]) -> dict[str, Fla
     described = {
         name: together(
             *(
-                Flags(netcdf_flags._scheme(key, table[key], variables, ""), key)
+                Flags(netcdf_flags.scheme_of(key, table[key], variables, ""), key)
                 for key in netcdf_flags.flag_variables(name, variables)
                 if {"flag_meanings", "conventions"} & attributes[key].keys()
                 or key in own.get("ancillary_variables", "")

@@ -117,7 +117,7 @@ def _meanings(variable: xr.Variable, found: set[str]) -> dict[str, list[str]] | 
     return no_bit | {code: said for code, said in meanings.items() if said}
 
 
-def _scheme(name: str, codes: pd.Series, whole: Variables, conventions: str) -> Scheme:
+def scheme_of(name: str, codes: pd.Series, whole: Variables, conventions: str) -> Scheme:
     """The scheme of a flag variable that holds these `codes`, in a file that follows these `conventions`."""
     variable = whole.get(attribute(whole[name], "flag_definitions"), whole[name])
     said = " ".join(
@@ -157,7 +157,7 @@ def flags_of(
 
     def joined(names: list[str]) -> Flags | None:
         codes.update({key: rows.of(variables[key]) for key in names if key not in codes})
-        return together(*(Flags(_scheme(key, codes[key][measured], whole, style), key) for key in names))
+        return together(*(Flags(scheme_of(key, codes[key][measured], whole, style), key) for key in names))
 
     flags = {}
     position = called("POSITION_QC", variables)
