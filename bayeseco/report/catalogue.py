@@ -7,9 +7,11 @@ from functools import partial
 import pandas as pd
 import xarray as xr
 
+from bayeseco.analysis.stored import of_site
 from bayeseco.canvas import Figure
-from bayeseco.report import food_web, intervals, parameters, skill
+from bayeseco.report import food_web, intervals, parameters, skill, unobserved
 from bayeseco.report.comparison import data_against_model
+from bayeseco.report.forcing import forcing_and_samples
 from bayeseco.report.style import styled
 
 
@@ -23,6 +25,13 @@ class Figures(Mapping[str, Figure]):
         }
         if len(summary["parameters"]) > 1:
             makers["correlations"] = partial(parameters.correlations, tree, list(summary["parameters"]))
+        if varying := unobserved.varying_factors(tree["posterior"]):
+            makers["varying"] = partial(unobserved.factors, varying)
+        for site in summary["sites"] or [""]:
+            if (name := of_site("forcing", site)) in tree.children:
+                makers[name] = partial(forcing_and_samples, tree[name].dataset)
+            if "budget" in tables and (fields := unobserved.unobserved_tracers(tree, summary, tables["budget"], site)):
+                makers[of_site("tracers", site)] = partial(unobserved.tracers, fields)
         makers |= {f"data_{name}": partial(data_against_model, tree, name) for name in summary["observations"]}
         if checked := [
             name for name in summary["observations"] if name in tree.children.get("posterior_predictive", ())

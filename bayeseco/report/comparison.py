@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import dataclass
-from datetime import date, timedelta
 from textwrap import shorten
 from typing import Any
 
@@ -10,16 +9,16 @@ import cmocean
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
-from matplotlib.ticker import MaxNLocator
 
 from bayeseco.canvas import Figure
 from bayeseco.report.style import BAND, DATA, MODEL, log_ticks, pretty_unit
 from bayeseco.report.tables import observed
+from bayeseco.report.time_axes import LONG_RUN, as_days, day_edges, is_dated, section, time_axis
 
 MOST_MARKS = 60  # with more distinct times or depths than this, the samples are summarised in bins
+MOST_DATES = 1500  # the same for the times of a dated run
 MANY_SAMPLES = 600
 _MARGIN = 7  # days
 _LIKE_THE_FIELD = ("mean", "flux", "satellite")
@@ -28,11 +27,6 @@ _OVER_DEPTH = {
     "satellite": "seen from above",
     "depth_of_maximum": "depth of the maximum",
 }
-_MONTH_STARTS = {"Jan": 0, "Mar": 59, "May": 120, "Jul": 181, "Sep": 243, "Nov": 304}
-
-
-def _as_days(times: xr.DataArray) -> np.ndarray:
-    return dates.date2num(times.to_numpy()) if times.dtype.kind == "M" else times.to_numpy()
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,21 +48,16 @@ class _Comparison:
         if self.logarithmic:
             log_ticks(getattr(axes, f"{which}axis"), *self.limits)
 
-    def time_axis(self, axes: Axes, near_samples: bool = False) -> None:
+    def span(self, near_samples: bool = False) -> tuple[float, float]:
         """The whole period; or, if `near_samples` and they fill little of it, their own part."""
-        days, times = _as_days(self.field["time"]), self.points["time"]
-        first, last = days[0] - 0.5, days[-1] + 0.5
-        if zoomed := near_samples and np.ptp(times) + 2 * _MARGIN < (last - first) / 4:
-            first, last = max(first, times.min() - _MARGIN), min(last, times.max() + _MARGIN)
-        if self.field["time"].dtype.kind == "M":
-            locator = dates.AutoDateLocator(minticks=3, maxticks=7)
-            axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
-        elif zoomed:
-            axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
-            axes.xaxis.set_major_formatter(lambda day, _: f"{date(2001, 1, 1) + timedelta(day):%d %b}".lstrip("0"))
-        else:
-            axes.set_xticks(list(_MONTH_STARTS.values()), list(_MONTH_STARTS))
-        axes.set_xlim(first, last)
+        (first, last), times = day_edges(self.field)[[0, -1]], self.points["time"]
+        if near_samples and np.ptp(times) + 2 * _MARGIN < (last - first) / 4:
+            return max(first, times.min() - _MARGIN), min(last, times.max() + _MARGIN)
+        return first, last
+
+    @property
+    def dated(self) -> bool:
+        return is_dated(self.field["time"])
 
     def draw(self, axes: Axes, points: pd.DataFrame, along: str, bins: int | None) -> None:
         """The samples and their bands, along "time" or "depth". Samples of one place or bin give their median."""
@@ -84,7 +73,7 @@ class _Comparison:
             (axes.fill_between if along == "time" else axes.fill_betweenx)(place, low, high, lw=0, **style)
 
         if len(place) == 1:  # a band needs two places
-            reach = 0.01 * np.ptp(_as_days(self.field["time"]))
+            reach = 0.01 * np.ptp(as_days(self.field["time"]))
             typical, place = pd.concat([typical] * 2), place + np.array([-reach, reach])
         if "new_low" in typical:
             band("new", color=BAND, alpha=0.3, label="new sample, 90 %")
@@ -109,7 +98,7 @@ class _Comparison:
 def _gather(tree: Any, name: str) -> _Comparison:
     data = observed(tree, name)
     time, depth = (next(data[key] for key in data.coords if str(key).endswith(end)) for end in ("_time", "_depth"))
-    points = pd.DataFrame({"time": _as_days(time), "depth": depth, "value": data})
+    points = pd.DataFrame({"time": as_days(time), "depth": depth, "value": data})
     for key, group in (("own", "model_at_samples"), ("new", "predictive_quantiles")):
         if group in tree.children and name in tree[group]:
             points[[f"{key}_low", key, f"{key}_high"]] = tree[group][name].to_numpy().T
@@ -139,18 +128,30 @@ def _depths(zone: pd.DataFrame) -> str:
 
 
 def _zones(points: pd.DataFrame) -> list[pd.DataFrame]:
-    """Up to three narrow zones of depth, from the shallow, the middle and the deep samples."""
+    """Up to three narrow zones of depth, the shallowest first.
+
+    They are those sampled at the most times in the top tenth of the depths, in the rest of the upper half, and in the
+    lower half. A zone with only one time, or with under a tenth of the best one's, gives way to the next best of all.
+    """
     depth = points["depth"]
-    reach = 0.0 if depth.nunique() <= 12 else 0.025 * np.ptp(depth)
-    centres = np.unique(depth.quantile([0.1, 0.5, 0.85], interpolation="nearest"))
-    zones = [points[(depth - centre).abs() <= reach] for centre in centres]
-    return list({_depths(zone): zone for zone in zones}.values())
+    top, extent = depth.min(), np.ptp(depth)
+    reach = 0.0 if depth.nunique() <= 12 else 0.025 * extent
+    centres = np.unique(np.quantile(depth, np.linspace(0, 1, 201), method="nearest"))
+    zones = {centre: points[(depth - centre).abs() <= reach] for centre in centres}
+    counts = pd.Series({centre: zone["time"].nunique() for centre, zone in zones.items()})
+    counts = counts[counts >= max(min(2, counts.max()), counts.max() / 10)].sort_values(ascending=False, kind="stable")
+    part = np.digitize(counts.index, [top + 0.1 * extent, top + 0.5 * extent], right=True)
+    chosen: list[float] = []
+    for centre in (*counts.groupby(part).idxmax(), *counts.index):
+        if len(chosen) < 3 and all(abs(centre - other) > 2 * reach for other in chosen):
+            chosen.append(centre)
+    return [zones[centre] for centre in sorted(chosen)]
 
 
 def _section(axes: Axes, comparison: _Comparison) -> None:
     """The model's field. Samples of that same quantity are dots in its colours; depths of its maximum are black."""
     field, points, alike = comparison.field, comparison.points, comparison.operator in _LIKE_THE_FIELD
-    median, days = field.sel(quantile=0.5).to_numpy(), _as_days(field["time"])
+    median, edges = field.sel(quantile=0.5).to_numpy(), day_edges(field)
     logarithmic, (low, high) = alike and comparison.logarithmic, (median.min(), median.max())
     if alike:
         median, values = comparison.shown(median), comparison.shown(points["value"])
@@ -159,25 +160,21 @@ def _section(axes: Axes, comparison: _Comparison) -> None:
         "cmap": cmocean.cm.haline,
         "norm": (LogNorm if logarithmic else Normalize)(low, max(high, low * 1.01)),
     }
-    interfaces = np.append(0, np.cumsum(field["thickness"]))
-    mesh = axes.pcolormesh(np.append(days - 0.5, days[-1] + 0.5), interfaces, median.T, rasterized=True, **colours)
+    section(axes, edges, field, median, **colours)
     title = f"the model's {field.attrs.get('long_name', 'own field')}"
     dots: dict[str, Any] = {"s": 18, "edgecolors": "white", "lw": 0.5}
     if alike:
         if len(points) > MANY_SAMPLES:
-            cells = [pd.cut(points[axis].to_numpy(), 12) for axis in ("time", "depth")]
+            times = int(np.clip(np.ptp(points["time"]) / 30, 12, 80))  # enough to keep the seasons apart
+            cells = [pd.cut(points["time"].to_numpy(), times), pd.cut(points["depth"].to_numpy(), 12)]
             points = points.groupby(cells, observed=True).median()
         axes.scatter(
             points["time"], points["depth"], c=comparison.shown(points["value"]), clip_on=False, **dots, **colours
         )
     elif comparison.operator == "depth_of_maximum":
         axes.scatter(points["time"], points["value"], color=DATA, **dots)
-    axes.set(ylim=(interfaces[-1], 0), ylabel="depth (m)")
     axes.set_title(shorten(title, 80) + (", with the samples as dots" if axes.collections[1:] else ""))
-    comparison.time_axis(axes)
-    bar = axes.figure.colorbar(mesh, label=pretty_unit(field.attrs["units"]), pad=0.02)
-    if logarithmic:
-        log_ticks(bar.ax.yaxis, low, high)
+    time_axis(axes, comparison.dated, *comparison.span())
 
 
 def _legend(figure: Any, name: str) -> None:
@@ -206,25 +203,32 @@ def data_against_model(tree: xr.DataTree, name: str) -> Figure:
         return _by_class(comparison, json.loads(labels), name)
     points, by_depth = comparison.points, comparison.operator not in _OVER_DEPTH
     zones = _zones(points) if by_depth else [points]
-    dated = comparison.field["time"].dtype.kind == "M"
-    figure = Figure(figsize=(10, 6.2))
-    upper, lower = figure.subfigures(2, 1, squeeze=False).ravel()
-    row = upper.subplots(1, len(zones), sharey=True, squeeze=False)[0]
-    for axes, zone in zip(row, zones, strict=True):
-        a_series = zone["time"].is_unique and zone["depth"].nunique() == 1 and len(zone) <= MANY_SAMPLES and dated
-        comparison.draw(axes, zone, "time", None if a_series or zone["time"].nunique() <= MOST_MARKS else 12)
-        comparison.time_axis(axes, near_samples=True)
+    first, last = comparison.span(near_samples=True)
+    stacked = len(zones) if last - first > LONG_RUN else 1
+    height = max(3.1, 0.6 + 1.7 * stacked)
+    figure = Figure(figsize=(10, height + 3.1))
+    upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=(height, 3.1)).ravel()
+    grid = upper.subplots(stacked, len(zones) // stacked, sharey=True, squeeze=False)
+    for axes, zone in zip(grid.flat, zones, strict=True):
+        times = zone["time"].nunique()
+        if comparison.dated:
+            bins = None if times <= MOST_DATES else MOST_DATES // 5
+        else:
+            bins = None if times <= MOST_MARKS else 12
+        comparison.draw(axes, zone, "time", bins)
+        time_axis(axes, comparison.dated, first, last, most_ticks=13 if grid.shape[1] == 1 else 7)
         axes.set_title(_depths(zone) if by_depth else _OVER_DEPTH[comparison.operator])
-    comparison.value_axis(row[0], "y")
+    for axes in grid[:, 0]:
+        comparison.value_axis(axes, "y")
 
     if by_depth and points["depth"].nunique() > 1:
-        profile, section = lower.subplots(1, 2, width_ratios=(1, 2))
+        profile, in_time = lower.subplots(1, 2, width_ratios=(1, 2))
         comparison.draw(profile, points, "depth", None if points["depth"].nunique() <= 12 else 20)
         comparison.value_axis(profile, "x")
         profile.set(ylim=(float(comparison.field["thickness"].sum()), 0), ylabel="depth (m)")
         profile.set_title("all times, with the median bands")
     else:
-        section = lower.subplots()
-    _section(section, comparison)
+        in_time = lower.subplots()
+    _section(in_time, comparison)
     _legend(upper, name)
     return figure

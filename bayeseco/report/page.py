@@ -9,6 +9,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from bayeseco.analysis.stored import of_site
 from bayeseco.fitting import convergence
 from bayeseco.report.findings import findings
 from bayeseco.report.style import number, pretty_unit
@@ -26,5 +27,8 @@ def render(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], image
     environment.filters.update(number=number, unit=pretty_unit, code=_with_code)
     environment.globals["bars"] = convergence
     environment.globals["images"] = {name: b64encode(png).decode() for name, png in images.items()}
+    environment.globals["shown"] = lambda kind: {
+        site: name for site in summary["sites"] or [""] if (name := of_site(kind, site)) in images
+    }
     rows = {name: table.to_dict("records") for name, table in tables.items() if not re.match("draws|data_", name)}
     return environment.get_template("report.html").render(**summary, rows=rows, findings=findings(summary, tables))
