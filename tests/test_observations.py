@@ -95,3 +95,18 @@ def test_the_shipped_studies(real_data, name, free, used):
     study = be.load_study(name)
     assert len(study.priors) == free
     assert [entry["used"] for entry in be.check(study).observations.values()] == used
+
+
+def test_rows_that_are_said_to_be_means_are_compared_with_the_models_mean():
+    rows = bottles(days=(0, 8, 16), depths=(5,))
+    stamped = observed(rows, time={"column": "date", "stamp": "start"})
+    assert_allclose(data_type(stamped).samples.duration, 8)
+    assert_allclose(at_samples(stamped), at_samples(observed(rows, window={"start": "date", "length": "8 d"})))
+    assert not data_type(
+        observed(rows, time={"column": "date", "stamp": "start"}, window="instant")
+    ).samples.duration.any()
+
+
+def test_a_limit_cannot_be_a_logarithm():
+    with pytest.raises(be.InputError, match="detection_limit"):
+        observed(detection_limit="0 log10 mmol m-3")

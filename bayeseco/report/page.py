@@ -20,11 +20,16 @@ def _with_code(text: str) -> Markup:
     return Markup(re.sub(r"`([\w.]+)`", r"<code>\1</code>", str(escape(text))))
 
 
+def _with_powers(text: str) -> str:
+    """Units within a sentence, such as `m2 s-1`, get raised powers. The names of files and keys keep their digits."""
+    return re.sub(r"(?<= )(?:m|cm|kg|s|d|h|yr|L|l)-?\d(?=[ ,;)]|\.?$|\. )", lambda unit: pretty_unit(unit[0]), text)
+
+
 def render(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], images: Mapping[str, bytes]) -> str:
     environment = Environment(
         loader=PackageLoader(__package__, "templates"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
-    environment.filters.update(number=number, unit=pretty_unit, code=_with_code)
+    environment.filters.update(number=number, unit=pretty_unit, code=_with_code, powers=_with_powers)
     environment.globals["bars"] = convergence
     environment.globals["images"] = {name: b64encode(png).decode() for name, png in images.items()}
     environment.globals["shown"] = lambda kind: {

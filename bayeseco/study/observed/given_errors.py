@@ -10,7 +10,7 @@ from bayeseco.observations.data_type import Cost
 from bayeseco.study.inputs import Inputs
 from bayeseco.study.observation_keys import ObservationKeys
 from bayeseco.study.observed.row_groups import labelled
-from bayeseco.units import Conversion, conversion, quantity, split_quantity
+from bayeseco.units import Conversion, check_unit, conversion, quantity, split_quantity
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Amounts:
         with within(key):
             if number < 0:
                 raise InputError("it cannot be negative.")
+            check_unit(written)
             return number * (conversion(written, self.unit).scale if written else self.change.scale)
 
 

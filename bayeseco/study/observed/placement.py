@@ -77,6 +77,11 @@ def _default_window(rows: Rows, measure: Measure) -> Window:
     return Window(length="day" if rows.whole_day else "month" if np.all(rows.span >= 28) else "instant")
 
 
+def _are_means(rows: Rows, keys: ObservationKeys) -> bool:
+    """Whether the file, or `time.stamp`, says that each row is the mean over its `span`."""
+    return bool(rows.selection.table.layout.span or (keys.time and keys.time.stamp))
+
+
 def place_in_time(rows: Rows, keys: ObservationKeys, measure: Measure, clock: Clock) -> None:
     """Give each row the `time` of its middle, its `moment` and its `duration`."""
     window = keys.window or _default_window(rows, measure)
@@ -87,6 +92,8 @@ def place_in_time(rows: Rows, keys: ObservationKeys, measure: Measure, clock: Cl
             if last < first:
                 raise InputError("give the earlier date first.")
             rows.frame, rows.time_kind = rows.frame.assign(time=first, duration=(last - first).days + 1.0), "dates"
+        elif keys.window is None and _are_means(rows, keys):
+            rows.frame, named = rows.frame.assign(duration=rows.span), "instant"  # so that one of no span is kept
         else:
             rows.frame = rows.frame.assign(duration=0.0 if named else _lengths(rows, window, keys))
     _on_clock(rows, clock)
