@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
-from studies import at_samples, bottles, data_type, observed
+from studies import at_samples, bottles, data_type, observed, study
 
 import bayeseco as be
 
@@ -110,3 +111,23 @@ def test_rows_that_are_said_to_be_means_are_compared_with_the_models_mean():
 def test_a_limit_cannot_be_a_logarithm():
     with pytest.raises(be.InputError, match="detection_limit"):
         observed(detection_limit="0 log10 mmol m-3")
+
+
+@pytest.mark.parametrize("window", [None, {"start": "time", "length": "8 d"}])
+def test_netcdf_means_are_compared_over_their_bounds_of_time_and_depth(tmp_path, window):
+    described = {"units": "mmol m-3", "cell_methods": "time: mean depth: mean"}
+    xr.Dataset(
+        {
+            "value": (("time", "depth"), np.ones((2, 2)), described),
+            "time_bnds": (("time", "end"), [[0.0, 8.0], [8.0, 16.0]]),
+            "depth_bnds": (("depth", "end"), [[0.0, 30.0], [30.0, 80.0]]),
+        },
+        {
+            "time": ("time", [0.0, 8.0], {"units": "days since 2012-03-01", "bounds": "time_bnds"}),
+            "depth": ("depth", [15.0, 55.0], {"units": "m", "positive": "down", "bounds": "depth_bnds"}),
+        },
+    ).to_netcdf(tmp_path / "means.nc")
+    source = {"file": str(tmp_path / "means.nc"), "column": "value", "window": window}
+    samples = data_type(study(observations={"nitrate": source})).samples
+    found = sorted(zip(samples.time, samples.duration, samples.top, samples.bottom, strict=True))
+    assert found == [(4, 8, 0, 30), (4, 8, 30, 80), (12, 8, 0, 30), (12, 8, 30, 80)]

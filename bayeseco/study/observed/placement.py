@@ -6,7 +6,7 @@ from scipy import sparse
 
 from bayeseco.column.clock import Clock
 from bayeseco.data.axes import find_depths, find_times
-from bayeseco.data.axis_keys import Time
+from bayeseco.data.axis_keys import Depth, Time
 from bayeseco.data.rows import Rows
 from bayeseco.errors import InputError, within
 from bayeseco.observations.measures import Measure
@@ -17,6 +17,7 @@ from bayeseco.study.observed.measure_keys import is_quantity
 from bayeseco.units import DAYS_PER_YEAR, quantity
 
 _DAY = pd.Timedelta("1D")
+_OVER_A_LAYER = ("mean", "integral")
 
 
 def timed_by_start(keys: ObservationKeys) -> ObservationKeys:
@@ -79,7 +80,8 @@ def _default_window(rows: Rows, measure: Measure) -> Window:
 
 def _are_means(rows: Rows, keys: ObservationKeys) -> bool:
     """Whether the file, or `time.stamp`, says that each row is the mean over its `span`."""
-    return bool(rows.selection.table.layout.span or (keys.time and keys.time.stamp))
+    stated = rows.selection.table.layout.span
+    return bool((keys.time and keys.time.stamp) or (stated and getattr(rows.span, "name", None) == stated))
 
 
 def place_in_time(rows: Rows, keys: ObservationKeys, measure: Measure, clock: Clock) -> None:
@@ -105,6 +107,9 @@ def place_in_time(rows: Rows, keys: ObservationKeys, measure: Measure, clock: Cl
         start, duration = np.floor(start) - (days.day.to_numpy() - 1), days.days_in_month.to_numpy(float)
     elif window.start is None and window.dates is None:
         start = start - duration / 2
+    elif window.start is not None and _are_means(rows, keys):  # their times were moved to their middles
+        half, end_unmoved = np.asarray(rows.span) / 2, bool(window.end and not (keys.time and keys.time.stamp))
+        start, duration = start - half, duration + half * end_unmoved
     elif window.start is not None and rows.whole_day:
         # A date stands for its noon. A length counts from its midnight, and so does a window within that one day.
         whole = (duration == 0) if window.end else np.ones(len(start), bool)
@@ -179,6 +184,8 @@ def _span(
 
 def place_in_depth(rows: Rows, keys: ObservationKeys, measure: Measure, setting: Setting) -> None:
     """Give each row its `top` and `bottom`."""
+    if (layer := rows.selection.table.layout.layer) and keys.depth is None and measure.operator in _OVER_A_LAYER:
+        keys = keys.model_copy(update={"depth": Depth(range=layer)})  # the file says that each row is a layer's mean
     (top, bottom), deepest = _span(rows, keys, measure, setting), setting.columns[0].grid.depth
     rows.frame = rows.frame.assign(top=top, bottom=bottom)
     rows.drop(rows.frame["top"].isna(), "no depth")
