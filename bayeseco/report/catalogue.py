@@ -17,7 +17,7 @@ from bayeseco.report.style import styled
 
 class Figures(Mapping[str, Figure]):
     def __init__(self, tree: xr.DataTree, tables: Mapping[str, pd.DataFrame]) -> None:
-        summary = json.loads(tree.attrs["summary"])
+        summary, tables = unobserved.without_anomalies(json.loads(tree.attrs["summary"]), tables)
         makers: dict[str, Callable[[], Figure]] = {
             key: partial(parameters.priors_and_posteriors, tree, summary[key])
             for key in ("parameters", "error_parameters")
@@ -44,7 +44,7 @@ class Figures(Mapping[str, Figure]):
             "export": intervals.export,
             "scenarios": intervals.scenarios,
         }
-        makers |= {name: partial(draw, tables[name]) for name, draw in from_tables.items() if name in tables}
+        makers |= {name: partial(draw, tables[name]) for name, draw in from_tables.items() if len(tables.get(name, ()))}
         for element, links in tables["food_web"].groupby("element", sort=False) if "food_web" in tables else ():
             makers[f"food_web_{element}"] = partial(food_web.diagram, links)
         self._makers = makers

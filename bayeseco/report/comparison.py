@@ -78,10 +78,10 @@ class _Comparison:
         if "new_low" in typical:
             band("new", color=BAND, alpha=0.3, label="new sample, 90 %")
         band("own", color=MODEL, alpha=0.35, label="model itself, 90 %")
-        many = len(self.points) > MANY_SAMPLES
+        many = len(points) > MANY_SAMPLES
         style: dict[str, Any] = {
-            "ms": 2 if many else 3.5,
-            "alpha": 0.25 if many else 0.7,
+            "ms": 2.5 if many else 3.5,
+            "alpha": float(np.clip(MANY_SAMPLES / len(points), 0.25, 0.7)),
             "mew": 0,
             "color": DATA,
             "zorder": 1.5,
@@ -131,7 +131,7 @@ def _zones(points: pd.DataFrame) -> list[pd.DataFrame]:
     """Up to three narrow zones of depth, the shallowest first.
 
     They are those sampled at the most times in the top tenth of the depths, in the rest of the upper half, and in the
-    lower half. A zone with only one time, or with under a tenth of the best one's, gives way to the next best of all.
+    lower half. A zone needs 8 times, or over half as many as the best one has. Otherwise the next best stands in.
     """
     depth = points["depth"]
     top, extent = depth.min(), np.ptp(depth)
@@ -139,7 +139,7 @@ def _zones(points: pd.DataFrame) -> list[pd.DataFrame]:
     centres = np.unique(np.quantile(depth, np.linspace(0, 1, 201), method="nearest"))
     zones = {centre: points[(depth - centre).abs() <= reach] for centre in centres}
     counts = pd.Series({centre: zone["time"].nunique() for centre, zone in zones.items()})
-    counts = counts[counts >= max(min(2, counts.max()), counts.max() / 10)].sort_values(ascending=False, kind="stable")
+    counts = counts[counts >= min(8, counts.max() // 2 + 1)].sort_values(ascending=False, kind="stable")
     part = np.digitize(counts.index, [top + 0.1 * extent, top + 0.5 * extent], right=True)
     chosen: list[float] = []
     for centre in (*counts.groupby(part).idxmax(), *counts.index):

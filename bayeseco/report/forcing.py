@@ -25,7 +25,7 @@ _COLOURS = {"temperature": cmocean.cm.thermal, "diffusivity": cmocean.cm.deep}
 
 def _title(field: xr.DataArray) -> str:
     name, meaning = str(field.name), field.attrs["long_name"]
-    return shorten(meaning if name.replace("_", " ") in meaning else f"{name}: {meaning}", 100)
+    return shorten(meaning if all(word in meaning.lower() for word in name.split("_")) else f"{name}: {meaning}", 100)
 
 
 def _panel(axes: Axes, forcing: xr.Dataset, field: xr.DataArray) -> None:
@@ -33,7 +33,7 @@ def _panel(axes: Axes, forcing: xr.Dataset, field: xr.DataArray) -> None:
     axes.set_title(_title(field), loc="left", pad=4)
     if field.ndim == 1:
         axes.plot(as_days(forcing["time"]), values, color=MODEL, lw=1)
-        axes.set(ylabel=pretty_unit(field.attrs["units"]))
+        axes.set(ylabel=wrapped(pretty_unit(field.attrs["units"]), 14))
         if field.name == "mixed_layer":
             axes.set(ylim=(1.05 * values.max(), 0), ylabel="depth (m)")
         return
@@ -43,12 +43,13 @@ def _panel(axes: Axes, forcing: xr.Dataset, field: xr.DataArray) -> None:
     section(axes, edges, field, values, **colours)
     if field.name == "diffusivity" and "mixed_layer" in forcing:
         axes.plot(as_days(forcing["time"]), forcing["mixed_layer"], color=MARK, lw=0.8)
-        axes.set_title(f"{_title(field)}; the line is the base of the mixed layer", loc="left", pad=4)
+        axes.set_title(f"{_title(field)}. Above the line is the mixed layer", loc="left", pad=4)
 
 
 def _samples(axes: Axes, forcing: xr.Dataset, tables: list[str]) -> None:
     times, table = as_days(forcing["sample_time"]), forcing["sample_table"].to_numpy()
-    axes.eventplot([times[table == name] for name in tables], colors=DATA, linelengths=0.7, linewidths=0.6)
+    for row, name in enumerate(tables):
+        axes.vlines(times[table == name], row - 0.35, row + 0.35, color=DATA, lw=0.6)
     axes.set(ylim=(len(tables) - 0.4, -0.6), yticks=range(len(tables)))
     axes.set_yticklabels([wrapped(name, 24) for name in tables])
     axes.set_title("times of the samples", loc="left", pad=4)

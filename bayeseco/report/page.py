@@ -13,6 +13,7 @@ from bayeseco.analysis.stored import of_site
 from bayeseco.fitting import convergence
 from bayeseco.report.findings import findings
 from bayeseco.report.style import number, pretty_unit
+from bayeseco.report.unobserved import without_anomalies
 
 
 def _with_code(text: str) -> Markup:
@@ -26,6 +27,7 @@ def _with_powers(text: str) -> str:
 
 
 def render(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], images: Mapping[str, bytes]) -> str:
+    summary, tables = without_anomalies(summary, tables)
     environment = Environment(
         loader=PackageLoader(__package__, "templates"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )

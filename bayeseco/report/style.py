@@ -41,7 +41,8 @@ def styled() -> Iterator[None]:
 
 def pretty_unit(unit: str) -> str:
     """`mmol m-3` as `mmol m⁻³`. A pure number has none."""
-    return re.sub(r"(?<=[A-Za-z)])-?\d", lambda power: power[0].translate(_SUPERSCRIPTS), "" if unit == "1" else unit)
+    unit = {"1": "", "degC": "°C"}.get(unit, unit)
+    return re.sub(r"(?<=[A-Za-z)])-?\d", lambda power: power[0].translate(_SUPERSCRIPTS), unit)
 
 
 def log_ticks(axis: Axis, low: float, high: float) -> None:

@@ -1,5 +1,6 @@
 """What no sample measured: the other tracers, and the factors on the parameters that vary in time."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -60,6 +61,18 @@ def varying_factors(posterior: Any) -> dict[str, xr.DataArray]:
         for name, draws in posterior.data_vars.items()
         if name.endswith("_factor") and draws.dims[2:] == (f"{(parameter := name.removesuffix('_factor'))}_time",)
     }
+
+
+def without_anomalies(
+    summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    """A varying parameter can have hundreds of anomalies. The page shows the factor that they make instead."""
+    entries, kept = summary["parameters"], dict(tables)
+    anomalies = {name for name in entries if re.search(r"_anomaly_\d+$", name)}
+    for name, key in (("information", "parameter"), ("prior_sensitivity", "parameter"), ("side_by_side", "quantity")):
+        if name in kept:
+            kept[name] = kept[name][~kept[name][key].isin(anomalies)]
+    return {**summary, "parameters": {name: own for name, own in entries.items() if name not in anomalies}}, kept
 
 
 def factors(varying: Mapping[str, xr.DataArray]) -> Figure:
