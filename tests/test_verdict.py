@@ -147,6 +147,13 @@ def test_an_extended_model_has_not_converged_and_is_told_which_step_to_set(tmp_p
     assert 'Set column.step = "90 min"' in found["problems"][-1]
 
 
+def test_a_twin_keeps_the_step_that_made_its_data(tmp_path):
+    found = summary(be.twin(write(tmp_path), progress=False))
+    assert found["parameters"]["rate"]["mean"] == pytest.approx(RATE, abs=3 * SD)
+    assert (found["converged"], found["column"]["step"]) == (False, "24 h")
+    assert "Set column.step" in found["problems"][-1]
+
+
 def test_without_time_for_a_shorter_step_a_fit_exits_with_three(cli, tmp_path):
     write(tmp_path, sampler=SAMPLER | {"max_time": "0.001 s"})
     status, printed = cli("fit", tmp_path, "--out", tmp_path / "out")

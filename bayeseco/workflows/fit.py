@@ -25,7 +25,7 @@ from bayeseco.workflows.analyse import Analyser
 from bayeseco.workflows.check import check
 from bayeseco.workflows.fit_folder import FitFolder
 from bayeseco.workflows.folders import open_journal
-from bayeseco.workflows.stepping import Stepper, as_asked, checkpoint_name, step_attributes
+from bayeseco.workflows.stepping import EXTENDED, TWIN, Stepper, as_asked, checkpoint_name, step_attributes
 
 
 def target_of(study: Study, model: pm.Model | None = None) -> Target:
@@ -99,7 +99,8 @@ def fit_twin(
             bars.say(line)
         shown = _shown(study, target)
         judged = list(dict.fromkeys([*study.priors, *(v.name for v in target.model.free_RVs if v.name in shown)]))
-        analyser, run, step = Stepper(judged, model is not None, checkpoint, bars, began, scheduler).sample(analyser)
+        why_kept = EXTENDED if model is not None else TWIN if truth is not None else ""
+        analyser, run, step = Stepper(judged, why_kept, checkpoint, bars, began, scheduler).sample(analyser)
         attributes |= results.record(target, run.draws["point"])
         study, target, sampled = analyser.study, analyser.target, time.monotonic()
         attributes |= step_attributes(study, asked)

@@ -30,6 +30,8 @@ from bayeseco.workflows.analyse import Analyser
 from bayeseco.workflows.folders import OPTIMUM, POSTERIOR
 
 MOST_RESERVED = 1 / 3  # of the time allowed, for the analyses and the report
+EXTENDED = "A `model` that you extended cannot be rebuilt at a shorter step."
+TWIN = "A twin keeps its step, because its synthetic data would have to be made again."
 _DECISION = digest("shorter step")  # under which a checkpoint records that its step was given up
 
 
@@ -71,7 +73,7 @@ class Stepper:
     """`began` is the time at which the command began. It moves back by the time that earlier runs of it took."""
 
     judged: Sequence[str]
-    extended: bool  # whether the user gave the PyMC model, which then cannot be built at another step
+    why_kept: str  # the reason for which the step may not be shortened, if there is one
     open_journal: Callable[[Study, Target], Journal]
     progress: Progress
     began: float
@@ -79,11 +81,8 @@ class Stepper:
 
     def _give_up(self, study: Study, check: StepCheck, driver: Driver, starts: np.ndarray) -> Result | str:
         """Record the choice of a shorter step, so that a later run goes straight to it. Or else, say what to do."""
-        if self.extended:
-            return (
-                "A `model` that you extended cannot be rebuilt at a shorter step. "
-                f'Set column.step = "{check.suggestion}" in the study, and build the model again.'
-            )
+        if self.why_kept:
+            return f'{self.why_kept} Set column.step = "{check.suggestion}" in the study, and start again.'
         if (shorter := step_check.shortened(study, check)) is None:
             return step_check.AT_THE_LIMITS
         if not driver.in_time():
@@ -119,7 +118,7 @@ class Stepper:
         if np.isfinite(allowed):
             driver = reserving(analyser.report_seconds + analyser.measure(optima[0].point))
         # Chains that an earlier run took past their warm-up will show the bias better than the optimum can.
-        if not self.extended and workers.journal.iterations <= settings.chains * settings.tune:
+        if not self.why_kept and workers.journal.iterations <= settings.chains * settings.tune:
             check = self._check_optimum(study, target, optima[0])
             if not check.passed and not isinstance(decision := self._give_up(study, check, driver, starts), str):
                 return decision
