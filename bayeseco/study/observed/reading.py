@@ -69,10 +69,10 @@ def read_data_type(name: str, keys: ObservationKeys, model: Ecosystem, setting: 
     measure = read_measure(name, keys, model, column)
     signed = any(getattr(model.quantities[output], "signed", False) for output in measure.outputs)
     rows = inputs.rows(keys, positive=keys.detection_limit is not None or not (signed or keys.expression))
-    for key, given in (("sigma", keys.sigma), ("detection_limit", keys.detection_limit)):
-        if rows.rescaled and given is not None and given.column is not None:
+    for key, spec in (("sigma", keys.sigma), ("detection_limit", keys.detection_limit)):
+        if rows.rescaled and spec is not None and spec.column is not None:
             raise InputError(
-                f"{key}: the values are logarithms or in several units, so the unit of {given.column!r} is in doubt. "
+                f"{key}: the values are logarithms or in several units, so the unit of {spec.column!r} is in doubt. "
                 "Give one value instead."
             )
     drop_unlabelled(rows, keys.group or (), "no group")
