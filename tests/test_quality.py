@@ -242,11 +242,14 @@ def test_the_flags_of_a_wide_table_go_with_their_depths(read, headers):
     assert (values(rows), rows.frame["depth"].tolist()) == ([18, 15], [5, 20])
 
 
-def test_the_attributes_of_nccsv(read):
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_the_attributes_of_nccsv(read, delimiter):
     attributes = [
         "*GLOBAL*,Conventions,NCCSV-1.2", "NO3,units,uM", "NO3,valid_range,0.0f,50.0f", "NO3,ancillary_variables,check",
         "check,flag_values,1b,2b,3b", "check,flag_meanings,bad_data good_data suspect", "*END_METADATA*",
     ]  # fmt: skip
-    rows = read(" | ".join([*attributes, "NO3,check | 9,1 | 1.5,2 | 8,3 | 70,2 | *END_DATA*"]))
+    rows = read(
+        " | ".join([*attributes, "NO3,check | 9,1 | 1.5,2.0 | 8,3 | 70,2.0e+00 | *END_DATA*"]).replace(",", delimiter)
+    )
     assert (values(rows), rows.unit) == ([1.5], "uM")
     assert rows.dropped == {"flagged 1": 1, "flagged 3": 1, "outside the file's valid range": 1}

@@ -25,12 +25,19 @@ class Bearing:
     of: str
 
 
+def _as_code(word: str) -> str:
+    """A code that was saved as a decimal, such as 2.0 or 2.00e+00, as the whole number that it is."""
+    if re.fullmatch(r"-?\d+(?:[.,]\d+)?e[-+]\d\d?|-?\d+[.,]0+", word):
+        return f"{float(word.replace(',', '.')):.15g}"
+    return word
+
+
 def codes(rows: Selection, flags: Flags, marks: pd.Series) -> pd.Series:
     """Each row's flag as text, which is empty where there is none. `marks` are those before the rows' numbers."""
     if flags.column is None:
         return marks.loc[rows.index].replace(["<", ">"], "")
     words, gaps = text(rows[flags.column]), {folded(marker) for marker in rows.table.missing}
-    whole = {word: re.sub(r"(?<=\d)[.,]0+$", "", word) for word in words.unique()}
+    whole = {word: _as_code(word) for word in words.unique()}
     known = {word: "" if word in gaps or re.fullmatch(_NO_FLAG, code) else code for word, code in whole.items()}
     return words.map(known).astype(object)
 

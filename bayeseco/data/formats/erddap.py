@@ -1,5 +1,6 @@
 """ERDDAP's NCCSV: lines of `variable,attribute,value`, then a table. Its csv, csvp and tsv are plain delimited text."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +12,12 @@ from bayeseco.data.formats.request import Request
 from bayeseco.data.tables import Table
 from bayeseco.errors import InputError
 
+_GLOBAL = r'\s*"?\*GLOBAL\*"?\s*?([,;\t])'  # with the delimiter, which a spreadsheet may have changed
 _TYPES = "bsiLfdu"  # the letters after a number that give its type
 
 
 def recognises(head: list[str]) -> bool:
-    return head[0].startswith("*GLOBAL*,")
+    return any(re.match(_GLOBAL, line) for line in head[:5])
 
 
 def _valid_range(attributes: dict[str, str]) -> tuple[float, float]:
@@ -50,15 +52,16 @@ def _flags(table: Table, attributes: dict[str, dict[str, str]]) -> dict[str, Fla
 
 def read(lines: list[str], request: Request) -> Table:
     middle, end = (
-        next((i for i, line in enumerate(lines) if line.startswith(mark)), None)
+        next((i for i, line in enumerate(lines) if line.lstrip(' "').startswith(mark)), None)
         for mark in ("*END_METADATA*", "*END_DATA*")
     )
     if middle is None or end is None or end < middle + 2:
         raise InputError("it begins as NCCSV, but has no table that ends in `*END_DATA*`. Is the file cut short?")
-    stated = (cells for _, cells in split(lines[:middle], ",") if len(cells) > 2)
+    delimiter = next((match[1] for line in lines if (match := re.match(_GLOBAL, line))), ",")
+    stated = (map(str.strip, cells) for _, cells in split(lines[:middle], delimiter) if len(cells) > 2)
     facts = [(name, attribute, " ".join(values).strip()) for name, attribute, *values in stated]
-    rows = split(lines[middle + 1 : end], ",", middle + 2)
-    table = under(next(rows), rows, ",", exact=True)
+    rows = split(lines[middle + 1 : end], delimiter, middle + 2)
+    table = under(next(rows), rows, delimiter, exact=True)
     frame = table.frame.copy()
     for name, attribute, value in facts:
         number = value.rstrip(_TYPES)
