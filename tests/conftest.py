@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 from bayeseco.cli.main import main
+from bayeseco.data.rows import read_rows
+from bayeseco.data.source import Source
 
 gc.set_threshold(100_000)  # as the command does
 
@@ -36,3 +38,15 @@ def cli(monkeypatch, capsys):
         return stop.value.code, printed.out + printed.err
 
     return run
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads text or bytes as a table, whose column is NO3 unless the keys name another."""
+
+    def read(content, **keys):
+        path = tmp_path / "table"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_rows(Source(**({"file": str(path), "column": "NO3"} | keys)), Path)
+
+    return read

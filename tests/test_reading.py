@@ -17,16 +17,6 @@ CLEAN = "Date,Depth (m),Station,NO3\n2012-10-31,5,B,1.5\n2012-11-07,12.5,B,0.25\
 EXPECTED = [[1.5, pd.Timestamp("2012-10-31 12:00"), 5], [0.25, pd.Timestamp("2012-11-07 12:00"), 12.5]]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **keys):
-        path = tmp_path / "table"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_rows(Source(**({"file": str(path), "column": "NO3"} | keys)), Path)
-
-    return read
-
-
 def dated(first, second):
     return CLEAN.replace("2012-10-31", first).replace("2012-11-07", second)
 
@@ -247,3 +237,70 @@ def test_a_stated_format_and_zone(read):
 def test_what_is_faulty_or_ambiguous_is_refused_with_its_cause(read, content, cause):
     with pytest.raises(InputError, match=cause):
         read(content)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("unit", ["µM", "°C", "mg/m³", "‰"])
+def test_a_unit_keeps_its_signs_in_the_shortest_file(read, encoding, unit):
+    assert read(f"x ({unit})\n1\n".encode(encoding), column="x").selection.table.unit("x") == unit
+
+
+UNEVEN = {
+    "notes left off": "Depth,NO3,Note\n5,1.5\n10,0.25,cloudy\n",
+    "an unlike number left off": "Depth,NO3,Salinity\n5,1.5\n10,0.25,35.1\n20,1.1,35.2\n",
+    "the value left off": "Depth,PO4,NO3\n5,1.2,1.5\n7,1.3\n10,1.1,0.25\n",
+    "a column that is never filled": "Depth,NO3,NH4\n5,1.5\n10,0.25\n",
+    "a delimiter after each row": "Depth,NO3,Cast\n5,1.5,1,\n10,0.25,2,\n",
+    "a delimiter after one row": "Cast,Depth,NO3\n1,5,1.5,\n2,10,0.25\n",
+    "delimiters after the header": "Depth,NO3" + "," * 16000 + "\n5,1.5\n10,0.25,,,rerun\n",
+}
+
+
+@pytest.mark.parametrize("content", UNEVEN.values(), ids=UNEVEN)
+def test_uneven_rows_are_read_if_their_cells_are_in_place(read, content):
+    rows = read(content)
+    assert rows.frame[["value", "depth"]].to_numpy().tolist()[:2] == [[1.5, 5], [0.25, 10]]
+    assert len(rows.selection.table.headers) <= 5
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Depth,PO4,NO3,Si\n5,0.2,1.5,6\n10,1.6,7\n",
+        "Depth;PO4;NO3;Si;Note\n5;0,2;1,5;6;\n10;1,6;7;\n",
+        "Depth,PO4,NO3,Analyst,Note\n5,0.2,1.5,AB,late\n10,1.6,AB\n",
+        "Depth,NO3,Si,Note\n5,1.5,6,\n10,1,6,7,\n",
+        "Depth,NO3,Si\n5,1.5,6\n10,1,6,\n",
+        "Depth,Site,PO4,NO3,Si\n5,B,0.2,1.5,6\n10,B, north,0.3,1.6,\n",
+        "Depth,PO4,NO3,Si\n5,0.2,1.5,6\n10,,0.3,1.6,\n",
+        "Depth,NO3,Si\n\n10,1,6,\n",
+        "Depth,NO3,Note\n5,1.5,\n10,1,6\n",
+        "Depth,NO3,\n5,1.5,\n10,1,6\n",
+    ],
+)
+def test_a_row_whose_cells_may_be_out_of_place_is_refused(read, content):
+    with pytest.raises(InputError, match=r"line 3 has.*uneven_rows"):
+        read(content)
+
+
+def test_an_uneven_row_is_taken_if_the_study_says_so_or_left_out_by_where(read):
+    content = "Depth,NO3,Si\n5,1.5,2\n10,1.6\n"
+    assert read(content, uneven_rows=True).frame["value"].tolist() == [1.5, 1.6]
+    assert read(content, where={"Depth": 5}).frame["value"].tolist() == [1.5]
+
+
+@pytest.mark.parametrize(
+    ("cells", "decimal", "expected"),
+    [
+        (["2,5", "3.125", "0,75"], ",", [2.5, 3125, 0.75]),
+        (["2.5", "3,125", "0.75"], ".", [2.5, 3125, 0.75]),
+        (["2,5", "3.125", "1.000,5"], None, [2.5, 3125, 1000.5]),
+        (["2,5", "3.25", "0,75"], None, [2.5, 3.25, 0.75]),
+    ],
+)
+def test_both_marks_in_a_column_are_asked_about_where_one_may_mark_thousands(read, cells, decimal, expected):
+    content = "Depth;x\n" + "".join(f"5;{cell}\n" for cell in cells)
+    if decimal:
+        with pytest.raises(InputError, match=r"line 3.*decimal = "):
+            read(content, column="x")
+    assert read(content, column="x", decimal=decimal).frame["value"].tolist() == expected

@@ -125,7 +125,7 @@ def _times(table: Table, start: pd.Timestamp | None, interval: str) -> tuple[pd.
     step = float(seconds[1]) if seconds else 0.0
     elapsed = pd.to_timedelta(pd.Series(step * np.arange(len(table.frame)), table.frame.index), unit="s")
     is_moored = step >= 10 or elapsed.max() > _LONGEST_CAST
-    return start + elapsed * is_moored, True
+    return start + elapsed * int(is_moored), True
 
 
 def _zone(facts: dict[str, str], start: pd.Timestamp | None) -> str | None:
