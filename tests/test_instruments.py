@@ -80,6 +80,10 @@ def test_a_sea_bird_file_that_is_cut_short_is_refused(read, content):
         read(content, column="t090C")
 
 
+def test_a_loggers_unit_stands_before_its_serial_number(read):
+    assert read('"#","Temp, °C (LGR S/N: 7, SEN S/N: 7)"\n1,8.5\n', column="Temp, °C").unit == "°C"
+
+
 def test_a_buoys_gaps_depend_on_the_column(read):
     content = (
         "#YY  MM DD hh mm   PRES  WTMP\n#yr  mo dy hr mn    hPa  degC\n"

@@ -16,6 +16,7 @@ from bayeseco.data.flags import Flags
 from bayeseco.errors import InputError, unknown
 
 _BRACKETS = r"\s*(?:[(（]((?:[^()（）]|\([^()]*\))*)[)）]|\[([^\[\]]*)\])\s*$"
+_LOGGED = r"(?:, ([^,(]*))?\([^()]*S/N.*\)$"  # as in "Temp, °C (LGR S/N: 1)", whose brackets hold a serial number
 
 
 def folded(text: Any) -> str:
@@ -110,8 +111,8 @@ class Table:
     def unit(self, name: str) -> str | None:
         """A column's unit as the file declares it, or else what is in brackets after its name."""
         header = self.header(name)
-        brackets = re.search(_BRACKETS, header)
-        return self.units.get(header, (brackets and (brackets[1] or brackets[2])) or "").strip() or None
+        brackets = re.search(_LOGGED, header) or re.search(_BRACKETS, header)
+        return self.units.get(header, (brackets and "".join(brackets.groups(""))) or "").strip() or None
 
     def __getitem__(self, name: str) -> pd.Series:
         position = self.positions.get(header := self.header(name))

@@ -116,7 +116,7 @@ def _times(table: Table, start: pd.Timestamp | None, interval: str) -> tuple[pd.
     for name in filter(table.positions.__contains__, _DAYS_OF_YEAR):
         days = counts(name) - 1
         known = days.dropna()  # some instruments count on past New Year, and some begin again
-        years = (known.diff() < -300).cumsum() + (round((start.dayofyear - known.iloc[0]) / 365) if len(known) else 0)
+        years = (known.diff() < -300).cumsum() + (round((start.day_of_year - known.iloc[0]) / 365) if len(known) else 0)
         firsts = pd.to_datetime((start.year + years).astype(str), format="%Y")
         return firsts.reindex(days.index) + pd.to_timedelta(days, unit="D"), True
     for name in filter(table.positions.__contains__, _ELAPSED):
