@@ -30,6 +30,8 @@ TIMES = {
     "a zone in a remark": ("# All times are in HST.\nDate,Time,NO3\n2011-04-09,07:05,1\n", "2011-04-09 17:05"),
     "a column of zones": ("Date,Time,TZ,NO3\n2011-04-09,07:05,JST,1\n", "2011-04-08 22:05"),
     "a column of offsets": ("Datetime,UTC offset,NO3\n2011-04-09 07:05,-3.5,1\n", "2011-04-09 10:35"),
+    "a station's zone beside UTC": ("Datetime UTC,Time zone,NO3\n2011-04-09 07:05,HST,1\n", "2011-04-09 07:05"),
+    "a column of AM and PM": ("Date,Time,AM/PM,NO3\n2011-04-09,7:05,PM,1\n", "2011-04-09 19:05"),
     "a zone of the sea": ("Datetime,Zone,NO3\n2011-04-09 07:05,shelf,1\n", "2011-04-09 07:05"),
     "a zone in a cell": ("Datetime,NO3\n2011-04-09 07:05 HST,1\n", "2011-04-09 17:05"),
     "midnight only in UTC": ("Date,Time (HST),NO3\n2011-04-09,14:00,1\n", "2011-04-10 00:00"),
@@ -167,10 +169,11 @@ def test_the_samples_depth_is_found(read, content):
         ("Depth,Sample depth,NO3\n3,30,1\n12,50,1\n", "'Sample depth' or in 'Depth'", "Depth"),
         ("Depth,Pres (db),NO3\n14,3.02,1\n14,12.1,1\n", "'Depth' or in 'Pres", "Pres"),
         ("Depth (m above bottom),NO3\n37,1\n28,1\n", "floor =", {"column": "Depth", "floor": "40 m"}),
+        ("# Depths in feet\nDepth,NO3\n9.8425,1\n39.37,1\n", "'feet'", {"column": "Depth", "unit": "ft"}),
         ("Depth,HAB,NO3\n40,37,1\n40,28,1\n", "'Depth' or in 'HAB'", {"column": "HAB", "floor": "Depth"}),
         (
             "Cast Depth NO3\n ft uM\n1 9.8425 1\n1 39.37 1\n",
-            "which column is in 'ft'",
+            "'ft', but does not show",
             {"column": "Depth", "unit": "ft"},
         ),
     ],
@@ -179,3 +182,19 @@ def test_a_doubtful_depth_is_asked_about_and_the_key_settles_it(read, content, c
     with pytest.raises(InputError, match=cause):
         read(content)
     assert read(content, depth=depth).frame["depth"].tolist() == pytest.approx([3, 12], abs=0.02)
+
+
+def test_a_wide_table_has_its_year_and_its_heights(read):
+    days = read("YYYY,MM,d9,d10\n2011,4,1,2\n", column="d{day}").frame["time"]
+    assert days.tolist() == [pd.Timestamp("2011-04-09 12:00"), pd.Timestamp("2011-04-10 12:00")]
+    assert read("YYYY,d99\n2011,1\n", column="d{day}").frame["time"].tolist() == [days.iloc[0]]
+    heights = "T_37mab,T_28mab\n1,2\n"
+    with pytest.raises(InputError, match="heights above the sea floor"):
+        read(heights, column="T_{depth}mab")
+    rows = read(heights, column="T_{depth}mab", depth={"column": "depth", "floor": 40})
+    assert rows.frame["depth"].tolist() == [3, 12]
+
+
+def test_odv_flags_that_follow_no_variable_are_refused(read):
+    with pytest.raises(InputError, match="follows no variable"):
+        read("//<DataType>Profiles</DataType>\nQV:ODV\tNO3\tStation\tCruise\n8\t1\t1\tA\n")

@@ -9,17 +9,18 @@ from bayeseco.data.calendars import is_counted
 from bayeseco.data.cells import distinct, is_missing, present, refuse, text
 from bayeseco.data.date_parts import AFTER, BEFORE, hour_column, minute_and_second
 from bayeseco.data.dates import time_of_day
-from bayeseco.data.headers import headers_like, one_header, spelling
+from bayeseco.data.headers import headers_like, spelling
 from bayeseco.data.selection import Selection
 from bayeseco.data.zones import UTC, is_certain, states_zone, universal, zone_in
 from bayeseco.errors import InputError
 
 CLOCK = rf"{BEFORE}time(?: sampled| collected| of day)?{AFTER}|hh ?mm(?: ?ss)?{AFTER}"
 _LIKE_A_CLOCK = r".*(?:time|hour|clock|hhmm|utc|gmt|zeit|heure|hora).*|local|start|tid"
-_ZONE_COLUMN = r".*time ?zone.*|tz(?: cd| code| name| offset)?|tzone|time datum|.*(?:utc|gmt|time) ?offset|offset.* utc"
+_ZONE_COLUMN = r".*time ?zone.*|tz(?: cd| code| name| offset)?|tzone|time datum|.*(?:utc|gmt) ?offset|offset.* utc"
 _ZONE_REMARK = (
     r"\b(?:time ?zone|times?|timestamps?)\W+(?:(?:are|is|in|given|reported)\W+)*(\w[\w/]*(?: ?[-+−] ?[\d:.]+)?)"
 )
+_HALF_DAY = pd.Timedelta("12h")
 _GIVE_ZONE = 'Give its zone, as in time = { zone = "-10:00" } or { zone = "Pacific/Honolulu" }.'
 
 
@@ -79,12 +80,16 @@ def since_midnight(rows: Selection, clock: str, date: list[str]) -> tuple[pd.Ser
                 counts = rows.numbers(name)
                 refuse(rows[name], (counts < 0) | (counts >= 61), "is not on the clock.")
                 spans, headers = spans + pd.to_timedelta(counts.fillna(0), unit=unit), [*headers, name]
+    for name in headers_like(rows, "am ?(?:or )?pm")[:1]:
+        half = text(rows[name]).str.replace(".", "")
+        refuse(rows[name], spans.notna() & ~half.isin(["am", "pm"]), "is neither AM nor PM.")
+        spans, headers = spans % _HALF_DAY + _HALF_DAY * (half == "pm").astype(int), [*headers, name]
     return spans, headers
 
 
 def _zone_column(rows: Selection) -> str | None:
-    if found := one_header(rows, _ZONE_COLUMN, "time zone"):
-        return found
+    if found := headers_like(rows, _ZONE_COLUMN):
+        return next((header for header in found if "offset" in spelling(header)), found[0])
     for header in headers_like(rows, "zone"):  # as often a zone of the sea
         words = present(rows[header]).unique()
         if len(words) and all(re.fullmatch(r"local|[a-z]{1,3}t|(utc|gmt).*|\w+/\w+", w) and zone_in(w) for w in words):
@@ -122,11 +127,14 @@ def in_universal_time(
 ) -> tuple[pd.Series, str | None]:
     """The `times` that were read from the columns `headers`, in UTC; and what was assumed, if anything was.
 
-    A zone in a cell comes first, then one in a column of zones, then the study's, and then the header's.
+    A zone in a cell comes first, then the study's, and then the header's. Where the headers leave it open, a column
+    of zones comes before the study's.
     """
     stated, place = _zone_of_all(rows, headers)
     usual = None if raw or (stated and is_certain(stated)) else rows.table.layout.zone
-    zone, column = spec.zone or usual or stated, _zone_column(rows)
+    # Beside times whose header says UTC, a column of zones tells the station's own.
+    is_settled = any(own and is_certain(own) for own in (_stated_zone(rows, header) for header in headers))
+    zone, column = spec.zone or usual or stated, None if is_settled else _zone_column(rows)
     if column is None and zone in (None, UTC):
         return times, None
     local = times.index[times.notna() & ~states_zone(rows[headers[-1]]).loc[times.index]]

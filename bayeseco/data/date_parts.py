@@ -52,6 +52,10 @@ def _are_within(rows: Selection, name: str, low: float, high: float, whole: bool
     return len(values) > 0 and bool((values.between(low, high) & ((values % 1 == 0) | (not whole))).all())
 
 
+def year_column(rows: Selection) -> str | None:
+    return _find(rows, "year")
+
+
 def hour_column(rows: Selection) -> str | None:
     return _find(rows, "hour", "time.clock")
 
@@ -105,7 +109,7 @@ def _refuse_unused(rows: Selection, used: list[str], lacking: list[str]) -> None
 
 def find_parts(rows: Selection, day_of_year: str | None) -> tuple[str | None, str | None, str | None] | None:
     """The columns of the year, the month and the day. Without a month, the day is that of the year."""
-    year, month = _find(rows, "year"), None
+    year, month = year_column(rows), None
     if (day := day_of_year or only(headers_like(rows, DAY_OF_YEAR), "time")) is None:
         day = _find(rows, "day")
         if (month := _find(rows, "month") or _month_called_mm(rows, bool(year or day))) is None:

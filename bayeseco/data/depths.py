@@ -86,17 +86,24 @@ def _unit(rows: Selection, header: str) -> str | None:
         if len(units := present(rows[column]).unique()) > 1:
             raise InputError(f"{column!r} holds several units. Choose the rows of one with `where`.")
         return next(iter(units), None)
-    for stray in rows.table.stray_units:
+    remarked = re.findall(
+        r"\bdepths?\W+(?:(?:are|is|in|given|units?)\W+)*(ft|feet|fathoms|cm)\b", folded(rows.table.remarks)
+    )
+    for stray in (*rows.table.stray_units, *remarked):
         if _factor(stray, _METRES) not in (None, 1.0) or _factor(stray, _DECIBARS):
             raise InputError(
-                f"its row of units does not show which column is in {stray!r}. Give the unit of the depths, as in "
+                f"it names the unit {stray!r}, but does not show which column is in it. Give the depths' unit, as in "
                 f'depth = {{ column = "{header}", unit = "{stray}" }}.'
             )
     return None
 
 
+def says_above_bed(label: str) -> bool:
+    return bool(re.search(_ABOVE_BED, re.sub(r"[\W_]+", " ", folded(label))))
+
+
 def _is_height(rows: Selection, header: str) -> bool:
-    return bool(re.search(_ABOVE_BED, re.sub(r"[\W_]+", " ", folded(f"{header} {rows.table.unit(header) or ''}"))))
+    return says_above_bed(f"{header} {rows.table.unit(header) or ''}")
 
 
 def _compared(rows: Selection, first: str, second: str) -> tuple[bool, bool]:
@@ -181,7 +188,7 @@ def read_depths(rows: Selection, spec: Depth | None) -> Depths | None:
     name = None if spec is None or spec.is_mixed_layer else spec.column
     if (name := name or depth_column(rows, (spec and spec.range) or ())) is None:
         return None
-    depths, floor = _read(rows, name, spec and spec.unit), spec and spec.floor
+    depths, floor = _read(rows, name, spec.unit if spec else None), spec.floor if spec else None
     if re.search(rf"below {_BED}|\bc?mbsf\b", folded(f"{depths.header} {depths.unit}")):
         raise InputError(
             f"the depths in {depths.header!r} are below the sea floor. Name those in the water with `depth`."

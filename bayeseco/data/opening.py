@@ -10,6 +10,7 @@ import numpy as np
 
 from bayeseco.data.axis_keys import Time
 from bayeseco.data.cells import is_missing, text
+from bayeseco.data.date_parts import find_parts, year_column
 from bayeseco.data.flag_columns import with_flags
 from bayeseco.data.formats import read_table, take_table
 from bayeseco.data.formats.request import Request
@@ -72,9 +73,9 @@ def open_source(source: Source, locate: Callable[[str], Path], forcing: str | No
         source = source.model_copy(update={"column": "value", "time": time})
     elif source.column is not None and is_pattern(source.column):
         table = lengthened(table, source.column)
-        if "{day}" in source.column and source.time is None and "month" not in map(spelling, table.headers):
-            year = next((header for header in table.headers if spelling(header) == "year"), None)
-            source = source.model_copy(update={"time": Time(year=year, day="day")})
+        every_row = Selection(table, source, table.frame.index)
+        if "{day}" in source.column and source.time is None and find_parts(every_row, None) is None:
+            source = source.model_copy(update={"time": Time(year=year_column(every_row), day="day")})
     column = table.value or source.column or _only_column(table)
     source, stations = source.model_copy(update={"column": column}), None
     if (join := source.join) is not None:

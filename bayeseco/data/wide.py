@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayeseco.data.cells import numbers
+from bayeseco.data.depths import says_above_bed
 from bayeseco.data.flag_columns import with_stacked_flags
 from bayeseco.data.source import Source
 from bayeseco.data.tables import Table, decode, folded, without_unit
@@ -38,6 +39,13 @@ def filling(pattern: str, header: object) -> str | None:
     return match[1] if match else None
 
 
+def _depth_unit(after: str) -> str:
+    """From what follows the depth in a pattern such as "T_{depth}ft"."""
+    suffix = re.match(r"[ _]?(m|cm|ft|feet|dbar|db)(?![a-z])", folded(after))
+    unit = suffix[1] if suffix else ""
+    return f"{unit or 'm'} above the sea floor" if says_above_bed(after) else unit
+
+
 def lengthened(table: Table, pattern: str) -> Table:
     """One row for each cell of the columns that match. Those from one line have its number plus a fraction."""
     fillings = {i: found for i, header in enumerate(table.headers) if (found := filling(pattern, header))}
@@ -53,14 +61,13 @@ def lengthened(table: Table, pattern: str) -> Table:
     frame = frame.set_axis((lines[:, None] + np.arange(count) / count).ravel())
     frame[axis] = np.tile(np.array([found.replace(",", ".") for found in fillings.values()], object), len(lines))
     frame[pattern.strip()] = table.frame.iloc[:, list(fillings)].to_numpy().ravel()
-    suffix = re.match(r"[ _]?(m|cm|ft|dbar|db)(?![a-z])", folded(after)) if axis == "depth" else None
     own: dict[str, Any] = {axis: axis} if axis in ("depth", "time") else {}
     long = replace(
         table,
         frame=frame,
         skipped=Counter({reason: count * rows for reason, rows in table.skipped.items()}),
         layout=replace(table.layout, **own),
-        units={**table.units, pattern.strip(): units.pop() or "", axis: suffix[1] if suffix else ""},
+        units={**table.units, pattern.strip(): units.pop() or "", axis: _depth_unit(after) if axis == "depth" else ""},
     )
     return with_stacked_flags(long, table, [table.headers[i] for i in fillings], pattern.strip())
 

@@ -20,6 +20,7 @@ _SCHEMES = {
     "WOCEBOTTLE": schemes.WOCE_BOTTLE, "WOCESAMPLE": schemes.WOCE, "WOCECTD": schemes.WOCE, "WOD": schemes.WOD,
     "WODSTATION": schemes.WOD, "PANGAEA": schemes.PANGAEA, "QARTOD": schemes.QARTOD,
 }  # fmt: skip
+_BEGINS = re.compile(r"\W*cruise\W+station\W", re.IGNORECASE)
 _DEPTHS = (
     r"(depth( water| below[\w ]*surface)?|depbelow|adepzz01|deph) ?\[\w+\]|depth",
     r"(pres(s|sure)?|prespr01|ctdprs) ?\[d\w+\]",
@@ -40,7 +41,7 @@ def _is_comment(line: str) -> bool:
 
 def recognises(head: list[str]) -> bool:
     header = next((line for line in head if not _is_comment(line)), "")
-    begins = re.match(r"\W*cruise\W+station\W", header, re.IGNORECASE)
+    begins = _BEGINS.match(header)
     typical = re.search(r"(?i)\bQV:|\btype\W+(mon/day/yr|yyyy-mm-dd)|\bbot\. depth", header)
     return bool(begins and (typical or _is_comment(head[0]))) or any("//<" in line[:4] for line in head[:50])
 
@@ -52,6 +53,8 @@ def _flags(headers: list[str]) -> tuple[list[str], dict[str, Flags]]:
     for i, header in enumerate(headers):
         if match := re.fullmatch(r"Q[FV](?::([^:]*)(?::(.+))?)?", header, re.IGNORECASE):
             variable = before if match[2] is None else next(iter(named(match[2], headers)), match[2].upper())
+            if not variable:
+                raise InputError(f"its column {header!r} follows no variable. Put each column of flags after its own.")
             renamed[i] = header if match[2] else f"{header}:{variable}"
             own = Flags(_SCHEMES.get((match[1] or "").upper(), schemes.UNKNOWN), renamed[i])
             flags[variable] = together(flags.get(variable), own) or own
@@ -123,6 +126,7 @@ def read(lines: list[str], request: Request) -> Table:
     start = next((i for i, line in enumerate(lines) if line.strip(" \t,;")), None)
     if start is None:
         raise InputError("it begins as an ODV spreadsheet, but has only comments. Is the file cut short?")
+    start = next((i for i in range(start, min(start + 50, len(lines))) if _BEGINS.match(lines[i])), start)
     delimiter = "\t" if "\t" in lines[start] else sniff(lines[start:], request.column)
     rows = split(lines[start:], delimiter, start + 1)
     table = under(next(rows), rows, delimiter)

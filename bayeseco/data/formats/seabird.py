@@ -140,6 +140,7 @@ def _zone(facts: dict[str, str], start: pd.Timestamp | None) -> str | None:
 
 
 def read(lines: list[str], request: Request) -> Table:
+    lines = [line.replace("\xa0", " ") for line in lines]
     pairs = (
         re.match(r"\s*(?:\*+|#)[* ]*([^=:]*?) *[=:] *(.*?)\s*$", line) for line in lines if "*" in line or "#" in line
     )
