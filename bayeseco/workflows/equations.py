@@ -52,8 +52,11 @@ def _means(expressions: Sequence[Expression], values: Mapping[str, float]) -> li
     while sums := [node for node in toposort(expressions) if isinstance(node.op, cell.LayerSum)]:
         expressions = substitute(expressions, {node.out: _SUMS[node.op.over] * node.inputs[0] for node in sums})
     cells = {symbol: _made_up(symbol, values) for symbol in graph_inputs(expressions) if isinstance(symbol, Symbol)}
-    with np.errstate(all="ignore"):
-        scaled = np.arcsinh(1000 * evaluate(expressions, cells, _CELLS))
+    try:
+        with np.errstate(all="ignore"):
+            scaled = np.arcsinh(1000 * evaluate(expressions, cells, _CELLS))
+    except (IndexError, ValueError, AssertionError):  # as from a table of the user's that ends short of these cells
+        return [_means([own], values)[0] for own in expressions] if len(expressions) > 1 else [0.0]
     return np.nan_to_num(scaled, nan=0.0, posinf=0.0, neginf=0.0).mean(axis=1).tolist()
 
 
