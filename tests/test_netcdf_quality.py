@@ -21,6 +21,7 @@ def flagged(path, codes, name="status", attrs=None, **described):
         ("quality_good sensor_nonfunctional outside_valid_range not_good", [1]),
         ("PASS NOT_EVALUATED SUSPECT FAIL", [1, 2]),
         ("no_qc_performed probably_good_data bad_data_that_are_potentially_correctable value_changed", [1, 2, 4]),
+        ("not_evaluated_or_unknown value_in_excess no_measurement good_value", [1, 4]),
         ("no_data low_quality acceptable_quality best_quality", [3, 4]),
     ],
 )
@@ -29,11 +30,12 @@ def test_only_what_is_known_to_be_good_is_kept(tmp_path, meanings, kept):
     assert values(read(path)) == kept
 
 
-def test_a_meaning_that_is_not_known_is_asked_about_if_it_occurs(tmp_path):
-    described = {"flag_values": [0, 1, 2], "flag_meanings": "good bad second_sensor"}
+@pytest.mark.parametrize("meaning", ["second_sensor", "value_high"])
+def test_a_meaning_that_is_not_known_is_asked_about_if_it_occurs(tmp_path, meaning):
+    described = {"flag_values": [0, 1, 2], "flag_meanings": f"good bad {meaning}"}
     assert values(read(flagged(tmp_path, [0, 1], **described))) == [1]
     path = flagged(tmp_path, [0, 1, 2], **described)
-    assert "second_sensor" in refusal(path)
+    assert meaning in refusal(path)
     assert values(read(path, flags=[0, 2])) == [1, 3]
 
 
@@ -61,6 +63,27 @@ def test_every_ancillary_flag_counts_and_an_ancillary_error_is_no_flag(tmp_path)
         flat=("n", [1, 1, 4], qartod),
     )
     assert values(read(path)) == [1]
+
+
+def test_a_mooring_as_oceansites_writes_it(tmp_path):
+    described = {"flag_values": [1, 4, 7], "flag_meanings": "good_data bad_data nominal_value"}
+    levels = ("TIME", "DEPTH")
+    path = write(
+        tmp_path / "a.nc",
+        TEMP=(levels, [[1.0, 2], [3, 4], [5, 6], [7, 8]]),
+        TEMP_QC=(levels, [[1, 4], [1, 1], [1, 1], [1, 1]], described),
+        PRES=(levels, np.tile([12.0, 55], (4, 1)), {"units": "dbar"}),
+        TIME=("TIME", [0.25, 1.25, 2.25, 3.25], DAYS),
+        TIME_QC=("TIME", [1, 4, 1, 1], described),
+        DEPTH=("DEPTH", [10.0, 50], {"units": "m", "axis": "Z", "positive": "down"}),
+        DEPTH_QC=("DEPTH", [7, 7], described),
+        LATITUDE=("LATITUDE", [50.0, 50.1, 50.2, 50.3], NORTH),
+        LONGITUDE=("LONGITUDE", [0.0, 0.1, 0.2, 0.3], EAST),
+        POSITION_QC=("POSITION", [1, 1, 4, 1], described),
+    )
+    assert values(read(path, "TEMP")) == [1, 7, 8]
+    last = read(path, "TEMP", where={"TIME": {"range": ["2001-01-03", "2001-01-04"]}}).frame
+    assert last[["depth", "latitude"]].to_numpy().tolist() == [[10, 50.3], [50, 50.3]]
 
 
 def letters(*words):

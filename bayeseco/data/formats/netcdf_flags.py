@@ -35,13 +35,13 @@ _GOOD = (
     r"|interpolated|estimated|water|sea|ocean|"
     # As in Argo's and QARTOD's schemes, a value that nobody has checked is kept.
     r"no(?: control| performed| assigned| applied)?|not (?:evaluated|checked|assessed|performed|controlled)"
-    r"|unchecked|unevaluated|unknown"
+    r"|unchecked|unevaluated|(?:not evaluated (?:not available )?or )?unknown"
 )
 _BELOW = r"below.*(?:detection|quantification)"
 _BAD = (
     r"bad|fail|suspect|suspicious|question|doubt|dubious|missing|not (?:reported|sampled|used|good|valid|ok)|invalid"
     r"|excess|out ?of|outside|\bout\b|outlier|spike|uncertain|inversion|gradient|anomal|range|nonfunction|malfunction"
-    r"|erro|reject|poor|worst|^low$|wrong|fault|foul|contamin|leak|duplicate|cloud|\bland\b|\bice\b|glint|saturat"
+    r"|erro|reject|poor|worst|^low$|wrong|\bfault|foul|contamin|leak|duplicate|cloud|\bland\b|\bice\b|glint|saturat"
     r"|stuck|flat line|drift|unusable|unreliable|unacceptable|do not use|^cruise$"
 )
 _BY_NAME = {
@@ -78,14 +78,16 @@ def _of_whole_samples(wanted: str, variables: Variables) -> list[str]:
 def _is_good(meaning: str) -> bool | None:
     """None for a meaning that is not known."""
     words = re.sub(r"[\W_]+", " ", meaning.lower()).strip()
-    if words == "no data" or words == "no value":
+    if re.fullmatch("no (?:data|value|measurement|result)s?", words):
         return False
     core = " ".join(re.sub(_FILLER, "", words).split())
+    if words in ("no", "yes") or (core in ("high", "highest") and "quality" not in words):
+        return None
     if re.fullmatch(_GOOD, core) or re.search(_BELOW, core):
         return True
     return (
         False
-        if re.search(_BAD, core) and not re.search(r"\b(?:no|within|in|inside|free|pass(?:ed)?)\b", core)
+        if re.search(_BAD, core) and not re.search(r"\b(?:no|within|in range|inside|free|pass(?:ed)?)\b", core)
         else None
     )
 
