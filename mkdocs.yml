@@ -10,7 +10,11 @@ nav:
   - Using it:
       - docs/using.md
       - docs/study-file.md
+      - docs/physics.md
+      - docs/parts.md
       - docs/data.md
+      - docs/netcdf.md
+      - docs/quality-and-units.md
       - docs/preparing.md
       - docs/observations.md
       - docs/own-model.md

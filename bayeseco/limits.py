@@ -8,6 +8,7 @@ CELL_STEPS = 200_000_000  # steps × layers × tracers × trajectories
 ROWS = 20_000_000  # of one table
 SHEET_CELLS = 100_000_000  # in the rectangle that a sheet's values span
 BYTES = 2_000_000_000  # of one text file or workbook, unpacked
+ANOMALIES = 500  # of one parameter that varies in time: one for each time scale in the run
 CHAINS = 256
 DRAWS = 4_000_000  # of all chains together, with their warm-up
 STARTS = 2000

@@ -4,8 +4,11 @@ from copy import deepcopy
 
 import numpy as np
 import pandas as pd
+import pytensor
+import pytensor.tensor as pt
 
 import bayeseco as be
+from bayeseco.ecosystem.graphs import UNCOMPILED
 
 BASE = {
     "model": "npzd",
@@ -56,3 +59,20 @@ def at_samples(study):
     [site] = study.sites
     [values] = site.at_samples(site.runs(study.values)).values()
     return values
+
+
+def gradient_and_differences(study):
+    """Of the sum of the model's values at the samples, by each free parameter in units of its own size."""
+    [site], names, x = study.sites, list(study.priors), pt.dvector()
+
+    def values(at):
+        return study.values | {name: at[i] * (study.values[name] or 1) for i, name in enumerate(names)}
+
+    [predicted] = site.predict(values(x)).values()
+    gradient = pytensor.function([x], pt.grad(predicted.sum(), x), mode=UNCOMPILED)
+    at = np.linspace(0.8, 1.3, len(names))
+
+    def run(at):
+        return sum(own.sum() for own in site.at_samples(site.runs(values(at))).values())
+
+    return gradient(at), np.array([(run(at + h) - run(at - h)) / 2e-5 for h in 1e-5 * np.eye(len(names))])

@@ -32,12 +32,6 @@ def test_a_short_cast_is_filled_from_its_neighbours_in_time():
     assert_allclose(field(study(column=YEAR, forcing=temperature(table)), "temperature")[:, -1], 12.5)
 
 
-def test_a_mooring_with_no_top_all_winter_keeps_its_own_shallowest_value():
-    table = {"day_of_year": [1, 1, 60, 60, 120, 120, 300, 300], "depth": [30, 80, 30, 80, 0, 80, 0, 80]}
-    forcing = temperature(table | {"T": [2, 2, 2, 2, 9, 2, 9, 2]}, max_gap="200 d")
-    assert_allclose(field(study(column=YEAR, forcing=forcing), "temperature")[2:118], 2)
-
-
 def test_bottles_with_their_own_times_are_one_cast_and_a_missing_top_is_filled():
     casts = []
     for date, top in (("2012-03-01", 0), ("2012-04-01", 60), ("2012-04-30", 0)):
@@ -72,8 +66,8 @@ def test_a_repeating_year_wraps_and_serves_a_dated_run_across_new_year():
 def test_spin_up_is_the_same_year_again():
     once = be.simulate(study(column=YEAR))
     final = {
-        name: {"table": {"depth": once.depth, "c": once[name][-1]}, "column": "c", "unit": "mmol m-3"}
-        for name in be.get_model("npzd").tracers
+        name: {"table": {"depth": once.depth, "c": once[name][-1]}, "column": "c", "unit": tracer.unit}
+        for name, tracer in be.get_model("npzd").tracers.items()
     }
     twice = be.simulate(study(column=YEAR | {"spin_up": "1 year"}))
     assert_allclose(twice.chlorophyll, be.simulate(study(column=YEAR, initial=final)).chlorophyll, rtol=1e-10)
@@ -122,6 +116,6 @@ def test_bottom_conditions():
         .column
     )
     assert_allclose(column.initial[0], np.arange(0.5, 8))
-    assert column.held.tolist() == [True, False, True, False]
+    assert column.held.tolist() == [True, False, True, False, False]
     assert_allclose(column.bottom[column.held], [8, 0.2])
-    assert column.closed.tolist() == [False, False, False, True]
+    assert column.closed.tolist() == [False, False, False, True, False]

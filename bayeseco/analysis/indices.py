@@ -8,7 +8,7 @@ import numpy as np
 from bayeseco.analysis.budgets import Rows, element_unit
 from bayeseco.analysis.ledger import Flows, Ledger
 from bayeseco.errors import InputError, within
-from bayeseco.study.columns.forcing import with_unit
+from bayeseco.study.columns.amounts import with_unit
 from bayeseco.units import conversion, per_area, quantity
 
 Index = tuple[str, str, str, float]  # name, unit, description, value

@@ -66,8 +66,8 @@ def _mix(model: Ecosystem, column: Column, state: np.ndarray, out: Transport) ->
         is_open = np.append(np.ones(len(dz) - 1), held)
         faces, sinks, rises = exchange * is_open, _from_above(np.maximum(-rise, 0.0)), np.maximum(rise, 0.0) * is_open
         over, under = _from_above(faces) + sinks, faces + rises
-        outside = np.zeros((group.sum(), len(dz)))
-        outside[:, -1] = column.bottom[group] * held
+        outside = np.zeros((len(rows), group.sum(), len(dz)))
+        outside[..., -1] = np.broadcast_to(column.bottom, (len(column.mixed), len(group)))[rows][:, group] * held
         inner = np.append(np.ones(len(dz) - 1), 0.0)
         x = _solve(over, dz + over + under, under * inner, dz * state[:, group] + under[:, None] * outside)
         above, below = _from_above(x) - x, _from_below(x) + outside - x

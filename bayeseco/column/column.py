@@ -25,7 +25,7 @@ class Column:
     diffusivity: Array  # m² d-1 at each lower face, by (row, layer)
     mixed: np.ndarray  # how many layers are averaged, by row
     initial: Array  # by (tracer, layer)
-    bottom: Array  # by tracer, the value at the bottom face; read only where `held`
+    bottom: Array  # the value at the bottom face, where `held`: by tracer, or by (row, tracer) if it changes
     held: np.ndarray  # by tracer, whether it diffuses to that value
     closed: np.ndarray  # by tracer, whether nothing of it crosses the bottom, even by sinking
     upwelling: np.ndarray | None = None  # the water's own velocity, m d-1 upward at each lower face, by (row, layer)
@@ -36,14 +36,21 @@ class Column:
     def rise(self) -> np.ndarray | None:
         return None if self.upwelling is None else self.upwelling * self.clock.step
 
+    @property
+    def bottom_by_row(self) -> Array:
+        """By (row, tracer), with a single row if it is steady."""
+        return self.bottom if self.bottom.ndim == 2 else self.bottom[None]
+
     def fates(self, model: Ecosystem) -> np.ndarray:
         """Each moving tracer's fate at the bed: LEAVES, STAYS, or the index of the tracer that it settles into."""
         index = {tracer: i for i, tracer in enumerate(model.tracers.values())}
 
         def fate(tracer: Tracer) -> int:
-            if isinstance(tracer.at_bed, Tracer):
-                return index[tracer.at_bed]
-            return STAYS if tracer.at_bed == "stays" or self.closed[index[tracer]] else LEAVES
+            if isinstance(at_bed := model.at_bed[tracer], Tracer):
+                return index[at_bed]
+            if tracer.follows is not None and fate(tracer.follows) >= 0:
+                return LEAVES  # with its carrier, into the bed
+            return STAYS if at_bed == "stays" or self.closed[index[tracer]] else LEAVES
 
         return np.array([fate(tracer) for tracer in model.speeds], dtype=np.int64)
 

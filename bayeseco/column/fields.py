@@ -1,17 +1,15 @@
 """Values given at scattered times and depths, brought onto the column's steps and layers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from bayeseco.column import coverage
 from bayeseco.column.clock import Clock
 from bayeseco.column.grid import Grid
-from bayeseco.errors import InputError
 from bayeseco.units import DAYS_PER_YEAR
-
-USUAL_GAP = 70.0  # days
 
 
 @dataclass(frozen=True)
@@ -25,9 +23,14 @@ class Field:
     times: np.ndarray | None = None
     depths: np.ndarray | None = None
     repeats: bool = False
+    max_gap: float | None = None  # the most days that may be bridged by interpolation, if the study says
+    extend: float = 0.0  # the metres by which the study lets a profile be extended upward and downward
 
-    def profiles(self, grid: Grid, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The distinct times, and the profile of each at the depths `at`. Rows that coincide are averaged."""
+    def _profiles(self, clock: Clock, grid: Grid, at: np.ndarray, needed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct times, and the profile of each at the depths `at`. Rows that coincide are averaged.
+
+        The profiles next to the `needed` times must be whole, or else able to be filled in.
+        """
         zeros = np.zeros(len(self.values))
         times = zeros if self.times is None else self.times % DAYS_PER_YEAR if self.repeats else self.times
         depths = zeros if self.depths is None else self.depths
@@ -36,28 +39,55 @@ class Field:
         values = means.to_numpy()
         distinct, starts = np.unique(times, return_index=True)
         if np.ptp(depths) == 0:
+            coverage.require_in_column(depths[0], grid, self.extend)
             return distinct, np.repeat(values[:, None], len(at), axis=1)
-        require_reach(depths, grid)
+        coverage.require_reach(depths, grid, at, self.extend)
         casts = zip(np.split(depths, starts[1:]), np.split(values, starts[1:]), strict=True)
         table = np.array([np.interp(at, z, v) for z, v in casts])
-        # Well beyond either end of a short cast, the casts that do reach there are a better guide than its own end.
-        wanted, slack = np.clip(at, depths.min(), depths.max()), max(5.0, 0.05 * grid.depth)
-        tops, ends = (extreme.reduceat(depths, starts)[:, None] for extreme in (np.minimum, np.maximum))
-        period = DAYS_PER_YEAR if self.repeats else None
-        levels = zip(table.T, (tops - slack <= wanted).T, (wanted <= ends + slack).T, strict=True)
-        for column, high_enough, deep_enough in levels:
-            if not (known := high_enough & deep_enough).any():
-                raise InputError("no one of its times has a profile through the whole column.")
-            # The surface changes too fast to bridge a season, as when a mooring loses its top for the winter.
-            filled = ~deep_enough | (~high_enough & (_gaps(distinct, distinct[known], period) <= USUAL_GAP))
-            column[filled] = np.interp(distinct[filled], distinct[known], column[known], period=period)
+        tops, ends = (extreme.reduceat(depths, starts) for extreme in (np.minimum, np.maximum))
+        period, longest = DAYS_PER_YEAR if self.repeats else None, self._longest_gap(distinct)
+        used, slack = _neighbours(distinct, needed, period), max(5.0, 0.05 * grid.depth)
+        extendable = tops - max(coverage.top_allowance(grid), self.extend), ends + self.extend
+        for depth, column in zip(np.clip(at, depths.min(), depths.max()), table.T, strict=True):
+            # Well beyond either end of a short cast, recent casts that do reach there are a better guide than its end.
+            measured = (tops - slack <= depth) & (depth <= ends + slack)
+            gaps = _gaps(distinct, distinct[measured], period)
+            can_extend = (extendable[0] <= depth) & (depth <= extendable[1])
+            filled = ~measured & (gaps <= np.where(can_extend, min(longest, coverage.USUAL_GAP), longest))
+            if (lost := used & ~(measured | filled | can_extend)).any():
+                dates = [coverage.describe(clock, time, self.repeats) for time in distinct[lost][[0, -1]]]
+                distance = np.maximum(tops - depth, depth - ends)[lost].max()
+                raise coverage.lost_depth(depth, dates, distance, gaps[lost].max())
+            if filled.any():
+                column[filled] = np.interp(distinct[filled], distinct[measured], column[measured], period=period)
         return distinct, table
+
+    def _longest_gap(self, times: np.ndarray) -> float:
+        if self.max_gap is not None:
+            return self.max_gap
+        usual = max(coverage.USUAL_GAP, 3 * _spacing(times))
+        return usual if self.repeats else min(usual, coverage.HALF_YEAR)
+
+    def at_all_depths(self) -> "Field":
+        return replace(self, depths=None)
+
+    @property
+    def spacing(self) -> float:
+        """The usual number of days between its times, or 0 if it has only one."""
+        return 0.0 if self.times is None else _spacing(np.unique(self.times))
 
     @property
     def resolves_day(self) -> bool:
-        return (
-            self.times is not None and np.ptp(self.times) > 0 and bool(np.median(np.diff(np.unique(self.times))) < 0.5)
-        )
+        return 0 < self.spacing < 0.5
+
+    def at_start(self, clock: Clock, grid: Grid, at: np.ndarray) -> np.ndarray:
+        """The profile at the start of the run or, in a repeating year, the mean of all profiles."""
+        start = np.array([-float(clock.spin_up_days)])
+        start, period = (clock.season(start), DAYS_PER_YEAR) if self.repeats else (start, None)
+        times, table = self._profiles(clock, grid, at, clock.forcing_times if clock.repeats else start)
+        if clock.repeats:
+            return table.mean(axis=0)
+        return np.array([np.interp(start, times, values, period=period)[0] for values in table.T])
 
     def on_steps(
         self,
@@ -65,31 +95,41 @@ class Field:
         grid: Grid,
         at: np.ndarray,
         interpolate: Literal["linear", "hold"],
-        max_gap: float | None,
         until: float | None = None,
     ) -> np.ndarray:
         """The mean over each step, by (row of forcing, depth). A mean, so that hourly light keeps its daily total.
 
         It must cover the run, or only as far as `until` if nothing later is used.
         """
-        times, table = self.profiles(grid, at)
-        middles = clock.forcing_times
+        middles = clock.season(clock.forcing_times) if self.repeats else clock.forcing_times
+        times, table = self._profiles(clock, grid, at, middles)
         if self.times is None:
             return np.repeat(table, len(middles), axis=0)
-        spacing = float(np.median(np.diff(times))) if len(times) > 1 else 0.0
+        longest = self._longest_gap(times)
         if self.repeats:
-            middles = clock.season(middles)
             times = np.concatenate([times - DAYS_PER_YEAR, times, times + DAYS_PER_YEAR])
             table = np.tile(table, (3, 1))
         else:
-            _require_span(times, clock, spacing if interpolate == "hold" else 0.0, until)
-        _require_no_gap(times, middles, max_gap or max(USUAL_GAP, 3 * spacing), self.repeats, clock)
+            coverage.require_span(times, clock, min(_spacing(times), longest) if interpolate == "hold" else 0.0, until)
+        coverage.require_no_gap(times, middles, longest, self.repeats, clock)
         ends = (_integral(times, table, middles + side * clock.step / 2, interpolate == "hold") for side in (1, -1))
         return np.clip(np.subtract(*ends) / clock.step, table.min(), table.max())
 
 
+def _spacing(times: np.ndarray) -> float:
+    return float(np.median(np.diff(times))) if len(times) > 1 else 0.0
+
+
+def _neighbours(times: np.ndarray, needed: np.ndarray, period: float | None) -> np.ndarray:
+    """Which of the `times` lie next before or next after a needed one."""
+    around = np.append(np.searchsorted(times, needed, side="right") - 1, np.searchsorted(times, needed))
+    return np.isin(np.arange(len(times)), around % len(times) if period else np.clip(around, 0, len(times) - 1))
+
+
 def _gaps(times: np.ndarray, known: np.ndarray, period: float | None) -> np.ndarray:
     """The length of the gap between `known` times in which each time lies. Beyond either end, twice the distance."""
+    if not len(known):
+        return np.full(len(times), np.inf)
     if period is not None:
         known = np.concatenate([known - period, known, known + period])
     after = np.searchsorted(known, times)
@@ -115,42 +155,3 @@ def _integral(times: np.ndarray, table: np.ndarray, until: np.ndarray, hold: boo
     row = np.maximum(np.searchsorted(times, until, side="right") - 1, 0)
     since = (until - times[row])[:, None]
     return areas[row] + since * (table[row] + slopes[row] * np.maximum(since, 0) / 2)
-
-
-def require_reach(depths: np.ndarray, grid: Grid) -> None:
-    """Refuse a profile that would have to be extrapolated far."""
-    if depths.max() < grid.centres[-1] - 1e-6:
-        raise InputError(
-            f"the profile is too short: it ends at {depths.max():g} m, but the lowest layer's centre is at "
-            f"{grid.centres[-1]:g} m. Extend it, or make the column shallower."
-        )
-    if depths.min() > max(grid.interfaces[1], 10.0, 0.1 * grid.depth):
-        raise InputError(f"the profile is too short: it starts at {depths.min():g} m, far below the surface.")
-
-
-def _require_span(times: np.ndarray, clock: Clock, held_for: float, until: float | None) -> None:
-    """The values must reach into the first and the last day of the run."""
-    begin, end = -clock.spin_up_days, (clock.days if until is None else min(until, clock.days)) - 1
-    if times[0] >= begin + 1:
-        spin_up = ", with its spin-up," if clock.spin_up_days else ""
-        raise InputError(
-            f"it does not cover the run: it starts {clock.describe(times[0])}, but the run{spin_up} starts "
-            f"{clock.describe(begin)}. Extend it, or change `column.period`."
-        )
-    if times[-1] + max(held_for - 1, 0) < end:
-        raise InputError(
-            f"it does not cover the run: it ends {clock.describe(times[-1])}, but the run ends {clock.describe(end)}. "
-            "Extend it, or change `column.period`."
-        )
-
-
-def _require_no_gap(times: np.ndarray, needed: np.ndarray, longest: float, repeats: bool, clock: Clock) -> None:
-    used = np.unique(np.searchsorted(times, needed))
-    for after in used[(used > 0) & (used < len(times))]:
-        if (gap := times[after] - times[after - 1]) > longest:
-            ends = times[after - 1 : after + 1]
-            since, until = (f"day {int(t % DAYS_PER_YEAR) + 1}" if repeats else clock.describe(t) for t in ends)
-            raise InputError(
-                f"it does not cover the run: it has no value between {since} and {until} ({gap:.0f} days). "
-                "Fill the gap, or allow it with `max_gap`."
-            )

@@ -1,8 +1,10 @@
-"""Mixing from a mixed-layer depth. Diffusivities are in m² d-1, at each layer's lower face."""
+"""Mixing from a mixed layer or from the stratification. Diffusivities are in m² d-1, at each layer's lower face."""
 
 from dataclasses import dataclass
 
+import gsw
 import numpy as np
+import pytensor.tensor as pt
 
 from bayeseco.column.grid import Grid
 from bayeseco.ecosystem.graphs import Array, like
@@ -21,17 +23,40 @@ def below_mixed_layer(mixed_layer: np.ndarray, grid: Grid, at_base: float, decay
     return at_base * np.exp(-decay * np.maximum(grid.interfaces[1:] - mixed_layer[:, None], 0.0))
 
 
+def squared_buoyancy_frequency(temperature: np.ndarray, salinity: np.ndarray, grid: Grid) -> np.ndarray:
+    """N² in s-2 at each lower face by TEOS-10, and 0 where the water is unstable. The bottom takes the value above it.
+
+    `temperature` is in situ and `salinity` practical, by (row, layer). Position changes N² too little to be asked for.
+    """
+    if grid.layers == 1:
+        return np.zeros_like(temperature)
+    pressure, absolute = gsw.p_from_z(-grid.centres, 45.0), gsw.SR_from_SP(salinity)
+    inner = gsw.Nsquared(absolute, gsw.CT_from_t(absolute, temperature, pressure), pressure, 45.0, axis=1)[0]
+    return np.maximum(np.column_stack([inner, inner[:, -1]]), 0.0)
+
+
+def from_stratification(squared_frequency: Array, background: Array, unstratified: Array, critical: Array) -> Array:
+    """Munk and Anderson's (1948) form for a tracer, with the shear, which was not measured, taken to be steady."""
+    damping = 1 + squared_frequency / critical
+    return background + unstratified / (damping * damping**0.5)
+
+
+def _larger(first: np.ndarray, second: Array) -> Array:
+    return np.maximum(first, second) if isinstance(second, np.ndarray) else pt.maximum(like(first, second), second)
+
+
 @dataclass(frozen=True, eq=False)
 class Mixing:
     """What a column's diffusivity is made of. Arrays are by row of forcing."""
 
     grid: Grid
-    given: np.ndarray | None  # without it, diffusivity falls from the mixed layer's base
+    given: Array | None  # without it, diffusivity falls from the mixed layer's base
     at_base: float
     decay: float
     depth: np.ndarray | None  # of the mixed layer
     inside: float | None  # its diffusivity; without one, its layers are averaged
     floor: np.ndarray  # by (row, layer): the diffusivity of any bottom layer, and 0 above it
+    stratification: np.ndarray | None = None  # N², if `given` was made from it
 
     @property
     def averaged(self) -> np.ndarray:
@@ -47,7 +72,11 @@ class Mixing:
                 background = below_mixed_layer(self.depth, self.grid, self.at_base, self.decay)
             floor = np.maximum(floor, (self.inside or 0.0) * (self.grid.interfaces[1:] < self.depth[:, None] - 1e-9))
         assert background is not None
-        return like(np.maximum(floor, background) * (floor > 0), scale) + scale * like(background * (floor == 0), scale)
+        outside = scale * like(background, scale)
+        if not floor.any():
+            return outside
+        stirred = like(1.0 * (floor > 0), outside)
+        return stirred * like(_larger(floor, background), outside) + (1 - stirred) * outside
 
     def smooth_diffusivity(self, scale: Array, deepening: Array) -> Array:
         """The same with the mixed layer `deepening` times as deep, and smooth in that: a logistic blend of log K.

@@ -142,17 +142,18 @@ def run(step: CellStep, column: Column, constants: Array) -> Array:
     fields = pt.stack([as_input(column.fields[symbol]) for symbol in step.fields], axis=1)
     # Given by layer, each parameter's gradient is summed over the layers once, and not at each of its uses.
     by_layer = pt.broadcast_to(constants[:, None], (len(step.constants), column.grid.layers))
-    by_row = [fields, column.diffusivity, column.mixed, *([] if column.rise is None else [column.rise])]
+    bottom = pt.broadcast_to(as_input(column.bottom_by_row), (len(column.mixed), len(step.tracers)))
+    by_row = [fields, column.diffusivity, column.mixed, bottom, *([] if column.rise is None else [column.rise])]
 
-    def one_step(fields: Array, diffusivity: Array, mixed: Array, *rest: Array) -> tuple[Array, Array]:
-        *rise, state, constants, bottom = rest
+    def one_step(fields: Array, diffusivity: Array, mixed: Array, bottom: Array, *rest: Array) -> tuple[Array, Array]:
+        *rise, state, constants = rest
         return advance(step, column, fields, diffusivity, mixed, state, constants, bottom, *rise)
 
     _, records = pytensor.scan(
         one_step,
         sequences=[as_input(rows)[schedule] for rows in by_row],
         outputs_info=[pt.specify_shape(column.initial, (len(step.tracers), column.grid.layers)), None],
-        non_sequences=[by_layer, pt.as_tensor(column.bottom)],
+        non_sequences=[by_layer],
         return_updates=False,
     )
     return records[column.clock.first_record :]

@@ -17,7 +17,7 @@ from bayeseco.ecosystem.graphs import in_double_precision, substitute, total
 from bayeseco.ecosystem.laws import EMPTY, limiter
 from bayeseco.ecosystem.model import Ecosystem, in_own_unit, per_volume
 from bayeseco.ecosystem.processes import Process, gathered
-from bayeseco.ecosystem.symbols import Expression, Symbol, Tracer
+from bayeseco.ecosystem.symbols import Expression, Parameter, Symbol, Tracer
 
 Scheme = Literal["heun", "euler"]
 State = dict[Tracer, Expression]
@@ -125,6 +125,16 @@ def _transferred(model: Ecosystem, state: State) -> State:
     return state
 
 
+def as_scaled(model: Ecosystem, expressions: Sequence[Expression]) -> list[Expression]:
+    """With each factor that a study puts on a forcing or a parameter. That on a fraction multiplies its odds."""
+    for symbol, factor in model.scaled.items():  # in turn, since a factor may have a factor of its own
+        scaled = factor * symbol
+        if isinstance(symbol, Parameter) and symbol.domain == "fraction":
+            scaled = scaled / (1 - symbol + scaled)
+        expressions = substitute(expressions, {symbol: scaled})
+    return list(expressions)
+
+
 @lru_cache(maxsize=32)
 def cell_step(model: Ecosystem, scheme: Scheme, records: Sequence[Record]) -> CellStep:
     """The step of `model`, keeping `records` (a tuple)."""
@@ -150,8 +160,7 @@ def cell_step(model: Ecosystem, scheme: Scheme, records: Sequence[Record]) -> Ce
     upward = [pt.switch(distance >= 0, 0.0, -distance) * (1 - cell.is_top) for distance in distances]
     values = [kept[record] if record in kept else model.tracers[record.name] for record in records]
 
-    scaled = {forcing: factor * forcing for forcing, factor in model.scaled.items()}
-    results = iter(in_double_precision(substitute([*advanced, *downward, *upward, *values], scaled)))
+    results = iter(in_double_precision(as_scaled(model, [*advanced, *downward, *upward, *values])))
     groups = [[next(results) for _ in group] for group in (advanced, downward, upward, values)]
     used = set(graph_inputs([expression for group in groups for expression in group]))
     fields = [

@@ -42,3 +42,9 @@ def insolation(day: np.ndarray, span: float, latitude: Any, longitude: Any) -> n
 
     height = (since_noon(day + span / 2) - since_noon(day - span / 2)) / (2 * np.pi * span)
     return SOLAR_CONSTANT * strength * np.where(height > 1e-9, height, 0.0)  # night is exactly dark
+
+
+def through_clouds(cover: np.ndarray, day: np.ndarray, latitude: Any) -> np.ndarray:
+    """The share of a clear day's light that reaches the sea under a cloud `cover` from 0 to 1 (Reed 1977)."""
+    noon_height = np.maximum(90 - np.abs(latitude - np.degrees(_orbit(day)[0])), 0.0)
+    return np.minimum(1 - 0.62 * cover + 0.0019 * noon_height, 1.0)

@@ -130,7 +130,7 @@ class Reverse(_Sweep):
     """The cotangents of the forward sweep's first five inputs."""
 
     def make_node(self, *inputs: Array) -> Apply:
-        return Apply(self, list(inputs), [pt.dvector(), pt.dvector(), pt.dvector(), pt.dmatrix(), pt.dmatrix()])
+        return Apply(self, list(inputs), [pt.dvector(), pt.dvector(), pt.dmatrix(), pt.dmatrix(), pt.dmatrix()])
 
     def function(self, code: Callable[[], Any], compile_: Callable[[Any], Any]) -> Any:
         free_fields, dense = self.settings, np.ascontiguousarray
@@ -179,7 +179,7 @@ class FusedRun:
         stack = np.stack if all(isinstance(field, np.ndarray) for field in fields) else pt.stack
         return [
             _pack(column.initial, self._slots[Bank.BEFORE], layers),
-            column.bottom[self.step.mixing],
+            column.bottom_by_row[:, self.step.mixing].copy(),
             _pack(stack(fields, axis=1), len(fields), layers),
             np.ascontiguousarray(column.diffusivity)
             if isinstance(column.diffusivity, np.ndarray)

@@ -8,7 +8,7 @@ from typing import Any
 
 import pytensor.tensor as pt
 from llvmlite import ir
-from pytensor.graph.traversal import toposort
+from pytensor.graph.traversal import graph_inputs, toposort
 
 from bayeseco.column.step import CellStep
 from bayeseco.ecosystem.cell import LayerSum
@@ -132,7 +132,8 @@ def reverse_routines(step: CellStep, free_fields: bool) -> Routines:
     targets = {Bank.BEFORE_BAR: step.tracers, Bank.CONSTANTS_BAR: step.constants[:-1]}
     if free_fields:
         targets[Bank.FIELDS_BAR] = step.fields
-    wanted = {(bank, slot): symbol for bank, symbols in targets.items() for slot, symbol in enumerate(symbols)}
+    used = {*graph_inputs(list(results.values())), *step.tracers}  # the other cotangents stay at zero
+    wanted = {(bank, slot): x for bank, symbols in targets.items() for slot, x in enumerate(symbols) if x in used}
     weighted = total([results[at] * bar for at, bar in cotangents.items()])
     gradients = pt.grad(weighted, list(wanted.values()), disconnected_inputs="ignore")
     return _routines(step, loads, dict(zip(wanted, gradients, strict=True)), downward=False)

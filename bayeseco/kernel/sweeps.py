@@ -184,7 +184,8 @@ def _forward_loop(
                 after[at[k] + down + 2 * LANES] = after[at[k] + moving[m]]
             if fates[m] >= 0:
                 after[last + fates[m] * LANES] += settling[m] * after[last + down] * after[last + moving[m]]
-        _diffuse(after, pointer(factors, row * factors.shape[1]), pointer(bottom, 0), shape, False)
+        beneath = pointer(bottom, min(row, len(bottom) - 1) * len(mixing))
+        _diffuse(after, pointer(factors, row * factors.shape[1]), beneath, shape, False)
         if len(diffused):
             for i in range(size):
                 diffused[n, i] = after[i]
@@ -208,11 +209,12 @@ def _reverse_loop(
         solver = pointer(factors, row * factors.shape[1])
         _diffuse(bar, solver, zeros, shape, True)
         exchange = solver[2 * len(dz) + layers - 1] / (solver[layers - 1] * dz[layers - 1])
+        bottom_row = min(row, len(bottom) - 1)
         for j in range(len(mixing)):
-            bottom_bar[j] += held[j] * exchange * bar[at[layers - 1] + mixing[j]]
+            bottom_bar[bottom_row, j] += held[j] * exchange * bar[at[layers - 1] + mixing[j]]
         if len(diffused):
-            out = pointer(diffusivity_bar, row * layers)
-            _diffusivity_back(bar, pointer(diffused, n * size), pointer(bottom, 0), pointer(per_face, 0), shape, out)
+            out, beneath = pointer(diffusivity_bar, row * layers), pointer(bottom, bottom_row * len(mixing))
+            _diffusivity_back(bar, pointer(diffused, n * size), beneath, pointer(per_face, 0), shape, out)
         for m in range(len(fates)):
             _move_back(bar, moving[m], after, moving[-1] + 3 * m * LANES, fates[m], settling[m], shape, inverses)
         kept = pointer(records_bar, (n - first) * records_bar.shape[1]) if n >= first else zeros
@@ -281,13 +283,13 @@ def reverse(
     """The cotangents of the parameters, the tape's first row, the bottom values, the fields and the diffusivity."""
     routine, preparation, room = code
     records_bar, factors, tape, diffused = stored
-    layers, bottom_bar = len(layout[3]), np.zeros(len(bottom))
+    layers, bottom_bar = len(layout[3]), np.zeros(bottom.shape)
     state_bar, lanes_bar = _aligned(2, tape.shape[1]), _aligned(len(parameters), LANES)
     state_bar.fill(0.0)
     lanes_bar.fill(0.0)
     fields_bar = np.zeros((len(fields), fields.shape[1] if free_fields else 0))
     diffusivity_bar = np.zeros((len(fields) if len(diffused) else 0, layers))
-    work = factors, tape, diffused, records_bar, np.zeros(layers + max(len(bottom), records_bar.shape[1]))
+    work = factors, tape, diffused, records_bar, np.zeros(layers + max(bottom.shape[1], records_bar.shape[1]))
     bars = state_bar, lanes_bar, bottom_bar, fields_bar, diffusivity_bar
     _reverse_loop(routine, _prepared(preparation, parameters, room), fields, bottom, layout, work, bars)
     parameters_bar = np.zeros(len(parameters))

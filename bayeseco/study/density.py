@@ -1,10 +1,15 @@
 """The PyMC model of a study."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 from bayeseco.observations.data_type import DataType
 from bayeseco.study.hierarchy import free_variables
+from bayeseco.study.site import Site
 from bayeseco.study.study import Study, require_study
 from bayeseco.study.variables import variable
 
@@ -23,6 +28,17 @@ def prior_model(study: Study, with_errors: bool = False) -> pm.Model:
     return model
 
 
+def _add_factors(model: pm.Model, site: Site, values: Mapping[str, Any]) -> None:
+    """The factor on each parameter that varies in time, at four times in each of its time scales."""
+    clock = site.column.clock
+    for variation in site.variations:
+        times = np.linspace(0, clock.days, 4 * len(variation.anomalies) + 1)
+        dimension = site.labelled(f"{variation.name}_time")
+        model.add_coord(dimension, times if clock.repeats else clock.dates(times))
+        anomalies = pt.stack([values[name] for name in variation.anomalies])
+        pm.Deterministic(site.labelled(variation.factor), variation.at(times, anomalies), dims=dimension)
+
+
 def build_model(study: Study) -> pm.Model:
     """An ordinary `pm.Model`, to extend or to sample as you like.
 
@@ -32,6 +48,7 @@ def build_model(study: Study) -> pm.Model:
     with pm.Model() as model:
         values = free_variables(study)
         for site in study.sites:
+            _add_factors(model, site, site.own(values))
             predicted = site.predict(values) if site.fitted else {}
             for name, data in site.fitted.items():
                 scales = {role: variable(p.name, p.prior) for role, p in data.scales.items() if p.prior is not None}

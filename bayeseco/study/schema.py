@@ -60,6 +60,11 @@ class InitialKeys(Source):
     """A constant, instead of a table."""
     along: str | None = None
     """A variable of the ensemble's file."""
+    max_gap: Quantity | None = None
+    """The longest time that is bridged by interpolation, at any one depth. The default is 70 d, or 3 times the table's
+    usual spacing if that is longer, up to half a year between dates."""
+    extend: Quantity = 0.0
+    """How far above its shallowest value, and below its deepest, a short profile keeps that value."""
 
 
 class ForcingKeys(InitialKeys):
@@ -68,17 +73,21 @@ class ForcingKeys(InitialKeys):
     sun: bool = False
     """Light from the sun's position."""
     transmission: float | None = Field(default=None, gt=0, le=1)
-    """With `sun`: the share of the light at the top of the atmosphere that reaches the sea."""
+    """With `sun`: the share of the light at the top of the atmosphere that reaches the sea. If the study has the
+    forcing `cloud_cover`, it is the share under a clear sky, by default 0.75."""
     diel: bool = False
     """With `sun`: day and night, instead of daily means."""
     par_share: float = Field(default=0.46, gt=0, le=1)
     """PAR as a share of shortwave."""
     interpolate: Literal["linear", "hold"] = "linear"
     """`"hold"` keeps a value until the next. Each step takes the mean over its interval."""
-    max_gap: Quantity | None = None
-    """A longer gap within the run is refused. The default is 70 d, or 3 times the table's usual spacing if longer."""
     from_temperature: Quantity | None = None
     """Puts a `mixed_layer` where `temperature` first differs by this from the top layer's."""
+    from_density: Quantity | None = None
+    """Puts a `mixed_layer` where the potential density, from `temperature` and `salinity`, first exceeds the top
+    layer's by this."""
+    from_stratification: bool = False
+    """Makes a `diffusivity` that falls as the stratification, from `temperature` and `salinity`, grows."""
     multiply: FiniteFloat = Field(default=1.0, ge=0)
     """A factor on it. What would become impossible, such as ice over 100 %, stops at the limit."""
     add: Quantity | None = None
@@ -90,6 +99,25 @@ class RestoringKeys(ForcingKeys):
     """Of the relaxation."""
     below: Quantity = 0.0
     """It acts on the layers whose centres are below this depth."""
+
+
+class ExchangeKeys(Keys):
+    rate: Annotated[ForcingKeys, shorthand("value")]
+    """The share of each layer's water that is replaced in a day, such as `"0.02 d-1"`; or any form of forcing."""
+    wind_power: float | None = Field(default=None, ge=0, le=10)
+    """The rate is multiplied by (`wind` / `reference_wind`) to this power, and by the share of open water."""
+    reference_wind: Quantity = "8 knots"
+    """The wind at which the rate is as given."""
+    outside: dict[str, Annotated[ForcingKeys, shorthand("value")]] = Field(default_factory=dict)
+    """By tracer: what the water around holds, as a value or any form of forcing. A tracer not named has its initial
+    profile."""
+
+
+class VaryingKeys(Keys):
+    factor: FiniteFloat = Field(gt=1, le=100)
+    """At any one time, the parameter is within this factor of its own value with a prior probability of 68 %."""
+    time_scale: Quantity
+    """Its changes are smooth over this time, such as `"20 d"`."""
 
 
 class SyntheticKeys(Keys):
@@ -120,6 +148,8 @@ class ParameterKeys(Keys):
     """By name: `0.05` or `"2 d-1"`. Used by `simulate` and `check`, and by `fit` for what is not free."""
     priors: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """By name, in the parameter's own unit."""
+    varying: dict[str, VaryingKeys] = Field(default_factory=dict)
+    """By name: a parameter that is multiplied by a smooth random factor in time, which is fitted."""
     separate: Names = Field(default_factory=list)
     """With `sites`: those of which each site has its own, or `"all"`."""
     pooled: Names = Field(default_factory=list)
@@ -173,8 +203,10 @@ class StudyKeys(Keys):
     """What the model declares, and `diffusivity`, `mixed_layer` or both."""
     initial: dict[str, Annotated[InitialKeys, shorthand("value")]] = Field(default_factory=dict)
     """By tracer: a value or a table. `from` names the folder of an earlier run."""
-    bottom: dict[str, Annotated[InitialKeys, shorthand("value")]] = Field(default_factory=dict)
-    """By tracer: `"zero_gradient"`, `"closed"`, `"initial"`, or a value to hold."""
+    bottom: dict[str, Annotated[ForcingKeys, shorthand("value")]] = Field(default_factory=dict)
+    """By tracer: `"zero_gradient"`, `"closed"`, `"initial"`, or a value to hold, in any form of forcing."""
+    exchange: ExchangeKeys | None = None
+    """Exchange with the water around the column."""
     surface_flux: dict[str, Annotated[ForcingKeys, shorthand("value")]] = Field(default_factory=dict)
     """By tracer: what enters the top layer."""
     restoring: dict[str, RestoringKeys] = Field(default_factory=dict)

@@ -17,13 +17,14 @@ from bayeseco.column import scan
 from bayeseco.column.clock import Clock
 from bayeseco.column.column import Column
 from bayeseco.column.step import CellStep, Record, Scheme, cell_step
-from bayeseco.ecosystem.graphs import Array, total
+from bayeseco.ecosystem.graphs import Array, like, total
 from bayeseco.ecosystem.model import Ecosystem
 from bayeseco.kernel.fused import FusedRun, positions
 from bayeseco.observations.data_type import DataType
 from bayeseco.observations.measures import Sampling
 from bayeseco.observations.sums import times
 from bayeseco.study.columns.free_physics import adjusted
+from bayeseco.study.columns.varying import Variation
 
 Runner = Callable[[np.ndarray], np.ndarray]
 
@@ -50,7 +51,8 @@ class Site:
     engine: str
     others: Sequence[Column] = ()
     trajectories: Sequence[str] | None = None  # the columns' names, in an ensemble
-    physics: Sequence[str] = ()  # the parameters that are factors on the column's inputs
+    physics: Sequence[str] = ()  # the parameters that change the column's mixing, or its initial or bottom values
+    variations: Sequence[Variation] = ()
     name: str = ""  # in a study of several
     aliases: Mapping[str, str] = field(default_factory=dict)  # the study's name for a parameter that is this site's own
     _runners: dict[tuple[tuple[Record, ...], int], Runner] = field(default_factory=dict)
@@ -109,9 +111,18 @@ class Site:
         return [*self.own(values).values(), self.column.clock.step]
 
     def column_at(self, constants: Array, column: int = 0) -> Column:
-        """One column, under the factors among the `constants`."""
-        factors = {name: constants[i] for i, name in enumerate(self.model.parameters) if name in self.physics}
-        return adjusted(self.columns[column], self.model, factors) if factors else self.columns[column]
+        """One column, under the `physics` and the anomalies among the `constants`."""
+        own, index = self.columns[column], {name: i for i, name in enumerate(self.model.parameters)}
+        constants = np.array(constants) if isinstance(constants, list) else constants
+        values = {name: constants[index[name]] for name in self.physics}
+        for variation in self.variations:
+            anomalies = constants[[index[name] for name in variation.anomalies]]
+            factor = variation.at(own.clock.forcing_times, anomalies)[:, None]
+            by_layer = factor * like(np.ones((1, own.grid.layers)), factor)
+            own = replace(own, fields={**own.fields, self.model.forcing[variation.factor]: by_layer})
+            if variation.name in values:
+                values[variation.name] = values[variation.name] * factor
+        return adjusted(own, self.model, values) if values else own
 
     def symbolic(self, constants: Array, records: Sequence[Record], column: int = 0) -> Array:
         """One column's records by (time, record, layer), as a graph."""
@@ -122,7 +133,7 @@ class Site:
     def run(self, values: Mapping[str, float], records: Sequence[Record], column: int = 0) -> np.ndarray:
         """One column's records by (time, record, layer), for a value of every parameter."""
         key, numbers = (tuple(records), column), np.array(self.constants(values), float)
-        if self.physics and self.engine == "fused":
+        if (self.physics or self.variations) and self.engine == "fused":
             return FusedRun(self.step(records), self.column_at(numbers, column))(numbers)
         if key not in self._runners:
             if self.engine == "fused":

@@ -19,7 +19,7 @@ def _included(name: Any, folder: Path) -> dict[str, Any]:
     keys = other_study(name, folder)
     if "sites" in keys or "synthetic" in keys:
         raise InputError("it must be a study of one site, with data of its own.")
-    fixed = {key: value for key, value in _table(keys, "parameters").items() if key in ("values", "preset")}
+    fixed = {key: value for key, value in _table(keys, "parameters").items() if key in ("values", "preset", "varying")}
     return {key: keys[key] for key in OWN if key in keys} | {"parameters": fixed}
 
 
@@ -44,7 +44,7 @@ def site_keys(
     own = dict(given["sites"][name])
     require_known("key", own, ["study", "fit", *OWN, "parameters"])
     with within("parameters"):
-        require_known("key", _table(own, "parameters"), ["free", "values", "preset", "priors"])
+        require_known("key", _table(own, "parameters"), ["free", "values", "preset", "priors", "varying"])
     with within("study"):
         keys = _included(own.pop("study"), folder) if "study" in own else {}
     common = {key: value for key, value in _table(given, "parameters").items() if key not in (*SHARING, "free")}

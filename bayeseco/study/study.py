@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from copy import copy, deepcopy
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,14 @@ from typing import Any
 import pandas as pd
 
 from bayeseco.ecosystem.listing import as_html
-from bayeseco.ecosystem.model import COORDINATES, Ecosystem
+from bayeseco.ecosystem.model import COORDINATES
 from bayeseco.ecosystem.priors import Prior, read_prior
 from bayeseco.ecosystem.symbols import Parameter
 from bayeseco.errors import InputError, require_known, within
 from bayeseco.observations.data_type import DataType
-from bayeseco.study.columns.exchanges import with_exchanges
-from bayeseco.study.columns.forcing import with_unit
-from bayeseco.study.columns.free_physics import offered, require_effect, with_physics
+from bayeseco.study.assembly import Assembly, assemble, assemble_shared
+from bayeseco.study.columns.amounts import with_unit
+from bayeseco.study.columns.free_physics import require_effect
 from bayeseco.study.columns.setting import read_setting
 from bayeseco.study.documents import extended
 from bayeseco.study.inputs import Inputs
@@ -32,15 +33,17 @@ from bayeseco.study.site_keys import OWN, SHARING, is_fitted, site_keys
 from bayeseco.study.synthetic import read_synthetic
 
 
-def _free_priors(keys: ParameterKeys, model: Ecosystem, values: Mapping[str, float]) -> dict[str, Prior]:
+def _free_priors(keys: ParameterKeys, assembly: Assembly, values: Mapping[str, float]) -> dict[str, Prior]:
+    model = assembly.model
     free = list(model.free if keys.free is None else keys.free)
     for word, names in (("all", model.estimable), ("suggested", model.free)):
         if word in free and word not in model.parameters:
             free = [*names, *(name for name in free if name != word)]
+    free += [name for variation in assembly.variations for name in variation.anomalies]
     given = {name: spec for name, spec in keys.priors.items() if name in model.parameters or not is_spread(name, keys)}
     for key, named in (("free", free), ("priors", given)):
         with within(f"parameters.{key}"):
-            require_known("parameter", named, [*model.parameters, *offered(model)])
+            require_known("parameter", named, [*model.parameters, *assembly.offered])
     priors = {name: parameter.prior for name, parameter in model.parameters.items()}
     for name, spec in given.items():
         with within(f"parameters.priors.{name}"):
@@ -70,7 +73,8 @@ class Study:
             self.inputs.latitude = self.keys.column.latitude
             with within("model"):
                 self.declared = find_model(self.keys.model if model is None else model, self.keys.options, self.inputs)
-            self.model = with_physics(with_exchanges(self.declared, self.keys), self.keys.parameters)
+            self._assembly = self._assemble()
+            self.model = self._assembly.model
             self._read_parameters()
             self.sites = self._read_sites() if self.keys.sites else [self._read_site()]
             self._check_names()
@@ -82,13 +86,21 @@ class Study:
         """The keys that belong to no one site. Of a study of several, `keys` holds these alone."""
         return {key: value for key, value in self.given.items() if key not in OWN}
 
+    def _assemble(self) -> Assembly:
+        if not self.keys.sites:
+            return assemble(self.declared, self.keys)
+        first = next(iter(self.keys.sites))
+        with within(f"sites.{first}"):
+            keys = validate(site_keys(first, self.given, [], (), self.inputs.folder))
+            return assemble_shared(self.declared, self.keys.parameters, keys)
+
     def _read_parameters(self) -> None:
         keys = self.keys.parameters
         with within("parameters.preset"):
             require_known("preset", [keys.preset] if keys.preset else [], self.model.presets)
         with within("parameters.values"):
             self.values = self.model.values({**self.model.presets.get(keys.preset or "", {}), **keys.values})
-        self.parameters, self.priors = dict(self.model.parameters), _free_priors(keys, self.model, self.values)
+        self.parameters, self.priors = dict(self.model.parameters), _free_priors(keys, self._assembly, self.values)
         self.sharing = Sharing(self.priors)
         if not self.keys.sites and (named := keys.model_fields_set & set(SHARING)):
             raise InputError(f"parameters.{min(named)}: it needs `sites`.")
@@ -97,15 +109,16 @@ class Study:
 
     def _read_site(self) -> Site:
         setting = read_setting(self.keys, self.model, self.inputs)
-        physics = [name for name in self.model.parameters if name not in self.declared.parameters]
-        require_effect(physics, self.model, setting.columns[0])
+        added = [name for name in self.model.parameters if name not in self.declared.parameters]
+        require_effect(added, self.model, setting.columns[0])
         observations = {}
         for name, keys in self.keys.observations.items():
             with self.inputs.reading(f"observations.{name}", keys):
                 observations[name] = read_data_type(name, keys, self.model, setting, self.inputs)
         column, *others = setting.columns
         names = None if setting.ensemble is None else setting.ensemble.names
-        return Site(self.model, column, observations, self.keys.column.scheme, self.keys.engine, others, names, physics)
+        site = Site(self.model, column, observations, self.keys.column.scheme, self.keys.engine, others, names)
+        return replace(site, physics=self._assembly.physics, variations=self._assembly.variations)
 
     def _read_sites(self) -> list[Site]:
         joint = Joint(self.model, self.keys.parameters, self.values, self.priors)

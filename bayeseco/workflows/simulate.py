@@ -9,6 +9,7 @@ from bayeseco.analysis.time_step import require_signs, sign_records
 from bayeseco.analysis.tree import column_coordinates
 from bayeseco.column.step import Record, is_rate
 from bayeseco.errors import within
+from bayeseco.study.columns.applied import applied_forcing
 from bayeseco.study.study import Study, one_site
 from bayeseco.workflows.storage import attributes
 
@@ -18,6 +19,7 @@ def simulate(
 ) -> xr.Dataset:
     """Every tracer and output by (time, depth), at the start of each step after the spin-up and at the end of the last.
 
+    The forcing is there too, as it was applied, with `diffusivity` and any `mixed_layer`.
     `parameters` replace the study's values, and may be a row of a fit's table of draws. A rate is the mean over the
     step that starts at its time. An ensemble has a leading dimension `trajectory`. Of a study with several sites,
     `site` names one.
@@ -39,6 +41,8 @@ def simulate(
         method = "time: mean" if is_rate(study.model, name) else "time: point"
         described = {"units": quantity.unit, "long_name": quantity.description or name, "cell_methods": method}
         variables[name] = xr.Variable(("trajectory", "time", "depth"), records[:, :, index].copy(), described)
+    forcing = xr.concat([applied_forcing(own, values, column) for column in range(len(own.columns))], "trajectory")
+    variables |= {str(name): applied.variable for name, applied in forcing.items() if name not in variables}
     coordinates = column_coordinates(own.column, own.column.clock.record_times)
     result = xr.Dataset(variables, coordinates, attributes(study) | {f"parameter_{n}": v for n, v in values.items()})
     return result.isel(trajectory=0) if own.trajectories is None else result.assign_coords(trajectory=own.trajectories)

@@ -1,61 +1,146 @@
-"""Surface fluxes and restoring. Each is one more process of the model, so budgets count it and both engines run it."""
+"""What enters and leaves the column sideways and through the surface: `[exchange]`, `[restoring]` and `[surface_flux]`.
+
+Each is one more process of the model for each tracer, so budgets count it and both engines run it.
+"""
+
+from collections.abc import Collection, Mapping
+
+import pytensor.tensor as pt
 
 from bayeseco.ecosystem import cell
 from bayeseco.ecosystem.laws import followable
 from bayeseco.ecosystem.model import Ecosystem
-from bayeseco.ecosystem.processes import Outside, Process
+from bayeseco.ecosystem.processes import Output, Outside, Process
 from bayeseco.ecosystem.symbols import Expression, Forcing, Tracer
 from bayeseco.errors import InputError, require_known, within
-from bayeseco.study.columns.forcing import with_unit
-from bayeseco.study.schema import ForcingKeys, StudyKeys
+from bayeseco.study.columns.amounts import with_unit
+from bayeseco.study.columns.forcing import WIND
+from bayeseco.study.columns.offers import Offer, factor_on, named
+from bayeseco.study.schema import ExchangeKeys, ForcingKeys, StudyKeys
 from bayeseco.units import quantity
 
-
-def restoring_key(tracer: str) -> str:
-    return f"restoring.{tracer}"
+RATE, RATE_SCALE, WIND_POWER = "exchange_rate", "exchange_rate_scale", "exchange_wind_power"
+GIVEN_RATE, OUTSIDE, RESTORING = "exchange.rate", "exchange.outside", "restoring"
+CALM = 0.514  # m s-1, one knot. A lighter wind counts as this, since a power of zero has no gradient.
+_ICE = Forcing("ice", "1", "share of the surface under ice")
 
 
 def exchange_sources(keys: StudyKeys) -> dict[str, ForcingKeys]:
-    """The keys of each added forcing, under that forcing's name."""
-    fluxes = {f"surface_flux.{name}": source for name, source in keys.surface_flux.items()}
-    return fluxes | {restoring_key(name): source for name, source in keys.restoring.items()}
+    """What these sections and `[bottom]` give in the form of a forcing, by its dotted key."""
+    sections: dict[str, Mapping[str, ForcingKeys]] = {
+        "surface_flux": keys.surface_flux,
+        RESTORING: keys.restoring,
+        "bottom": keys.bottom,
+        **({"exchange": {"rate": keys.exchange.rate}, OUTSIDE: keys.exchange.outside} if keys.exchange else {}),
+    }
+    return {f"{section}.{name}": source for section, table in sections.items() for name, source in table.items()}
 
 
-def _in_water(model: Ecosystem, name: str) -> Tracer:
-    require_known("tracer", [name], model.tracers)
-    if (tracer := model.tracers[name]).place != "water":
-        raise InputError(f"{name!r} is a {tracer.place} pool, and only tracers in the water take this.")
-    return tracer
+def _in_water(model: Ecosystem, section: str, names: Collection[str]) -> list[Tracer]:
+    with within(section):
+        require_known("tracer", names, model.tracers)
+        for name in names:
+            if (place := model.tracers[name].place) != "water":
+                raise InputError(f"{name!r} is a {place} pool, and only tracers in the water take this.")
+    return [model.tracers[name] for name in names]
 
 
-def _exchange(name: str, rate: Expression, tracer: Tracer, outside: str, beside: list[Tracer]) -> Process:
-    """The tracer's followers go with it, unless they are `beside` it in the study's table."""
-    gives = {tracer: 1} | {other: 0 for other in beside if other.follows is tracer}
-    return Process(name, rate, {Outside(outside, tracer.contains): 1}, gives, reversible=True, transport=True)
+def _steady_rate(keys: ExchangeKeys) -> float | None:
+    """The rate in d-1, if it is given as one plain value."""
+    if keys.rate.model_dump(exclude_defaults=True).keys() != {"value"} or keys.rate.value is None:
+        return None
+    with within("exchange.rate"):
+        return with_unit(keys.rate.value, "d-1")
+
+
+def exchange_offers(model: Ecosystem, keys: StudyKeys) -> dict[str, Offer]:
+    """The constants of these sections, which a fit may free."""
+    offers = {}
+    for tracer in _in_water(model, "surface_flux", keys.surface_flux):
+        offers[f"surface_flux_{tracer.name}_scale"] = factor_on(f"the surface flux of {tracer.name}", 2.0)
+    for name, source in keys.restoring.items():
+        with within(f"{RESTORING}.{name}.time_scale"):
+            if (days := with_unit(source.time_scale, "d")) == 0:
+                raise InputError("it must be positive.")
+        offers[f"restoring_{name}_time_scale"] = Offer(f"time in which {name} is restored", 3.0, days, "d")
+    if (exchange := keys.exchange) is not None:
+        if (rate := _steady_rate(exchange)) is None:
+            offers[RATE_SCALE] = factor_on("the rate of exchange", 3.0)
+        else:
+            offers[RATE] = Offer("share of the water that is replaced in a day", 3.0, rate, "d-1")
+        if exchange.wind_power is not None:
+            offers[WIND_POWER] = Offer("power of the wind in the rate of exchange", 1.5, exchange.wind_power)
+        for name in (name for name, tracer in model.tracers.items() if tracer.place == "water"):
+            offers[f"outside_{name}_scale"] = factor_on(f"{name} in the water around", 1.5)
+    return offers
+
+
+def _exchange_rate(model: Ecosystem, keys: StudyKeys, constants: Mapping[str, Expression]) -> Expression:
+    exchange = keys.exchange
+    assert exchange is not None
+    if RATE in constants:
+        rate = constants[RATE]
+    else:
+        rate = constants[RATE_SCALE] * Forcing(GIVEN_RATE, "d-1", "rate of exchange, as given")
+    if exchange.wind_power is None:
+        if "reference_wind" in exchange.model_dump(exclude_defaults=True):
+            raise InputError("exchange.reference_wind: it goes with `wind_power`.")
+        return rate
+    if "wind" not in keys.forcing:
+        raise InputError("exchange.wind_power: it needs the forcing `wind`.")
+    with within("exchange.reference_wind"):
+        if (reference := with_unit(exchange.reference_wind, WIND.unit)) == 0:
+            raise InputError("it must be positive.")
+    open_water = 1 - model.forcing_for(_ICE) if "ice" in keys.forcing else 1.0
+    wind = pt.maximum(model.forcing_for(WIND), CALM) / reference
+    return rate * open_water * pt.exp(constants[WIND_POWER] * pt.log(wind))
+
+
+def _entering(name: str, rate: Expression, tracer: Tracer, source: str, apart: Collection[Tracer]) -> Process:
+    """Tracers that follow this one go with it, unless they are among those that have a process `apart`."""
+    gives = {tracer: 1} | {other: 0 for other in apart if other.follows is tracer}
+    return Process(name, rate, {Outside(source, tracer.contains): 1}, gives, reversible=True, transport=True)
+
+
+def _replacing(
+    section: str, rates: Mapping[Tracer, Expression], scales: Mapping[Tracer, Expression], verb: str
+) -> list[Process]:
+    """Water from outside takes the place of the column's own, at a rate in d-1 for each tracer."""
+    processes = []
+    for tracer, rate in rates.items():
+        outside = Forcing(f"{section}.{tracer.name}", tracer.unit, f"{tracer.name} in the water around")
+        gain = rate * (scales.get(tracer, 1.0) * outside - tracer)
+        processes.append(_entering(f"{verb} of {tracer.name}", gain, tracer, "surrounding water", rates))
+    return processes
 
 
 def with_exchanges(model: Ecosystem, keys: StudyKeys) -> Ecosystem:
-    """The model with the study's `[surface_flux]` and `[restoring]`."""
-    added = []
-    fed, restored = (
-        [t for name, t in model.tracers.items() if name in own] for own in (keys.surface_flux, keys.restoring)
-    )
-    for name in keys.surface_flux:
-        with within("surface_flux"):
-            tracer = _in_water(model, name)
-        flux = Forcing(f"surface_flux.{name}", f"({tracer.unit}) m d-1", "flux into the sea")
-        added.append(
-            _exchange(f"surface flux of {name}", flux * cell.is_top / cell.thickness, tracer, "atmosphere", fed)
-        )
-    for name, source in keys.restoring.items():
-        with within("restoring"):
-            tracer = _in_water(model, name)
-        with within(f"{restoring_key(name)}.time_scale"):
-            if (days := with_unit(source.time_scale, "d")) == 0:
-                raise InputError("it must be positive.")
-        with within(f"{restoring_key(name)}.below"):
-            deep = cell.depth > abs(quantity(source.below, "m"))
-        target = Forcing(restoring_key(name), tracer.unit, "value restored to")
-        rate = deep * (target - tracer) * followable(1 / days) / days
-        added.append(_exchange(f"restoring of {name}", rate, tracer, "surrounding water", restored))
-    return model.extended(processes=added) if added else model
+    """The model with the study's `[surface_flux]`, `[restoring]` and `[exchange]`."""
+    offers = exchange_offers(model, keys)
+    parameters = named(offers, keys.parameters)
+    constants = {name: parameters.get(name, offer.value) for name, offer in offers.items()}
+    processes, outputs = [], []
+
+    fed = _in_water(model, "surface_flux", keys.surface_flux)
+    for tracer in fed:
+        flux = Forcing(f"surface_flux.{tracer.name}", f"({tracer.unit}) m d-1", "flux into the sea")
+        gain = constants[f"surface_flux_{tracer.name}_scale"] * flux * cell.is_top / cell.thickness
+        processes.append(_entering(f"surface flux of {tracer.name}", gain, tracer, "atmosphere", fed))
+
+    rates: dict[Tracer, Expression] = {}
+    for tracer in _in_water(model, RESTORING, keys.restoring):
+        with within(f"{RESTORING}.{tracer.name}.below"):
+            deep = cell.depth > abs(quantity(keys.restoring[tracer.name].below, "m"))
+        rate = 1 / constants[f"restoring_{tracer.name}_time_scale"]
+        rates[tracer] = deep * rate * followable(rate)
+    rates |= {t: rates[t.follows] for t in model.tracers.values() if t.follows in rates and t not in rates}
+    processes += _replacing(RESTORING, rates, {}, "restoring")
+
+    if keys.exchange is not None:
+        _in_water(model, OUTSIDE, keys.exchange.outside)
+        rate = _exchange_rate(model, keys, constants)
+        scales = {t: constants[f"outside_{t.name}_scale"] for t in model.tracers.values() if t.place == "water"}
+        scales |= {t: scale * scales[t.follows] for t, scale in scales.items() if t.follows is not None}
+        processes += _replacing(OUTSIDE, dict.fromkeys(scales, rate * followable(rate)), scales, "exchange")
+        outputs.append(Output(RATE, rate, "d-1", "rate of exchange with the water around"))
+    return model.extended(processes=processes, outputs=outputs) if processes else model

@@ -1,20 +1,65 @@
 """A value or a table of the study, as a field in time and depth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from bayeseco.column.clock import Clock
+from bayeseco.column.coverage import USUAL_GAP, require_reach
 from bayeseco.column.fields import Field
+from bayeseco.column.grid import Grid
 from bayeseco.data.axes import SUSPECTS, headers_like
 from bayeseco.data.rows import Rows
-from bayeseco.errors import InputError
+from bayeseco.ecosystem.symbols import Tracer
+from bayeseco.errors import InputError, within
+from bayeseco.study.columns.amounts import require_concentration
+from bayeseco.study.columns.ensemble import Track, along
+from bayeseco.study.columns.light import LIGHT, require_whole_days
 from bayeseco.study.inputs import Inputs, account, on_clock, require_rows
 from bayeseco.study.schema import ForcingKeys, InitialKeys
-from bayeseco.units import split_quantity
+from bayeseco.units import quantity, split_quantity
 
 
-def read_field(keys: InitialKeys, unit: str, clock: Clock, inputs: Inputs, hold: bool = False) -> Field:
-    """A value or a table, in `unit`."""
+def in_unit_unless_given[Given: InitialKeys](keys: Given, unit: str) -> Given:
+    """For a concentration, whose bare number is in the tracer's own unit."""
+    bare = keys.value is not None and not keys.unit and not split_quantity(str(keys.value))[1]
+    return keys.model_copy(update={"unit": unit}) if bare else keys
+
+
+def read_profile(
+    keys: InitialKeys, tracer: Tracer, grid: Grid, clock: Clock, inputs: Inputs, track: Track | None = None
+) -> np.ndarray:
+    """A tracer at the start of the run: at the layers' centres and, last, at the bottom face."""
+    field = read_field(in_unit_unless_given(keys, tracer.unit), tracer.unit, clock, inputs, track)
+    require_concentration(field.values)
+    at = np.append(grid.centres, grid.depth)
+    if field.depths is not None and (keys.depth is None or keys.depth.value is None):
+        require_reach(field.depths, grid, at, field.extend)
+    dated = field.times is not None and not field.repeats
+    if dated and (away := np.abs(np.add(field.times, clock.spin_up_days)).min()) > USUAL_GAP:
+        inputs.note(f"its nearest profile is {away:.0f} days from the start of the run.")
+    return field.at_start(clock, grid, at)
+
+
+def read_field(
+    keys: InitialKeys, unit: str, clock: Clock, inputs: Inputs, track: Track | None = None, hold: bool = False
+) -> Field:
+    """A value, a table or a variable along a trajectory, in `unit`."""
+    field = along(track, keys, unit, inputs) if keys.along is not None else _given(keys, unit, clock, inputs, hold)
+    with within("max_gap"):
+        gap = None if keys.max_gap is None else _not_negative(keys.max_gap, "d")
+    with within("extend"):
+        return replace(field, max_gap=gap, extend=_not_negative(keys.extend, "m"))
+
+
+def _not_negative(given: str | float, unit: str) -> float:
+    if (number := quantity(given, unit)) < 0:
+        raise InputError("it must not be negative.")
+    return number
+
+
+def _given(keys: InitialKeys, unit: str, clock: Clock, inputs: Inputs, hold: bool) -> Field:
     if keys.value is not None:
         if keys.is_table:
             raise InputError("give a `value` or a table, not both.")
@@ -24,7 +69,7 @@ def read_field(keys: InitialKeys, unit: str, clock: Clock, inputs: Inputs, hold:
         return Field(inputs.conversion(written or keys.unit, unit, keys.convert)(np.array([number])))
     if keys.depth is not None and keys.depth.is_span:
         raise InputError("only observations can span a range of depths.")
-    rows = inputs.rows(keys)
+    rows = inputs.rows(keys, positive=inputs.forcing in (*LIGHT, "wind", "salinity", "diffusivity"))
     change = inputs.conversion(rows.unit, unit, keys.convert)
     require_rows(rows)
     if rows.dropped:
@@ -41,7 +86,10 @@ def read_field(keys: InitialKeys, unit: str, clock: Clock, inputs: Inputs, hold:
     if "time" in frame:
         times = on_clock(rows, clock) - hold * pd.Series(rows.span, frame.index).to_numpy() / 2
     depths = frame["depth"].to_numpy() if "depth" in frame else None
-    return Field(change(values), times, depths, repeats=clock.repeats or rows.time_kind == "season")
+    field = Field(change(values), times, depths, repeats=clock.repeats or rows.time_kind == "season")
+    if inputs.forcing in LIGHT:
+        require_whole_days(rows, field)
+    return field
 
 
 def _is_shortwave(rows: Rows) -> bool:

@@ -5,45 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayeseco.column.clock import Clock
-from bayeseco.column.fields import USUAL_GAP, require_reach
-from bayeseco.column.grid import Grid
 from bayeseco.ecosystem import cell
 from bayeseco.ecosystem.graphs import evaluate
 from bayeseco.ecosystem.model import Ecosystem
 from bayeseco.ecosystem.processes import scalar
 from bayeseco.ecosystem.symbols import Symbol, Tracer
 from bayeseco.errors import InputError
-from bayeseco.study.columns.ensemble import Track, along
-from bayeseco.study.columns.fields import read_field
-from bayeseco.study.columns.forcing import LIGHT, Forcings
-from bayeseco.study.inputs import Inputs
+from bayeseco.study.columns.fields import read_profile
+from bayeseco.study.columns.forcing import Forcings
+from bayeseco.study.columns.light import LIGHT
 from bayeseco.study.schema import InitialKeys, StudyKeys
-from bayeseco.units import DAYS_PER_YEAR, split_quantity
-
-
-def read_profile(
-    keys: InitialKeys, tracer: Tracer, grid: Grid, clock: Clock, inputs: Inputs, track: Track | None = None
-) -> np.ndarray:
-    """A tracer at the layers' centres and, last, at the bottom face. A bare number is in the tracer's own unit."""
-    if keys.value is not None and not keys.unit and not split_quantity(str(keys.value))[1]:
-        keys = keys.model_copy(update={"unit": tracer.unit})
-    field = along(track, keys, tracer.unit, inputs) if keys.along else read_field(keys, tracer.unit, clock, inputs)
-    if (field.values < 0).any():
-        raise InputError(f"a concentration cannot be negative ({field.values.min():g}). Drop such rows with `valid`.")
-    if field.depths is not None and (keys.depth is None or keys.depth.value is None):
-        require_reach(field.depths, grid)
-    if (
-        field.times is not None
-        and not field.repeats
-        and (away := np.abs(field.times + clock.spin_up_days).min()) > USUAL_GAP
-    ):
-        inputs.note(f"its nearest profile is {away:.0f} days from the start of the run.")
-    times, table = field.profiles(grid, np.append(grid.centres, grid.depth))
-    if clock.repeats or len(times) == 1:
-        return table.mean(axis=0)
-    start = np.array([-float(clock.spin_up_days)])
-    start, period = (clock.season(start), DAYS_PER_YEAR) if field.repeats else (start, None)
-    return np.array([np.interp(start, times, values, period=period)[0] for values in table.T])
 
 
 def read_initial(

@@ -11,16 +11,17 @@ from bayeseco.column.clock import Clock
 from bayeseco.column.column import Column
 from bayeseco.column.grid import Grid
 from bayeseco.ecosystem.model import Ecosystem
-from bayeseco.ecosystem.symbols import Tracer
 from bayeseco.errors import InputError, require_known, within
+from bayeseco.study.columns.amounts import with_unit
+from bayeseco.study.columns.boundaries import Boundaries
 from bayeseco.study.columns.earlier_run import FROM, read_final_state
 from bayeseco.study.columns.ensemble import Ensemble, Track, read_ensemble
-from bayeseco.study.columns.exchanges import exchange_sources, restoring_key
-from bayeseco.study.columns.forcing import Forcings, with_unit
-from bayeseco.study.columns.initial import default_profile, in_layers, read_initial, read_profile, with_defaults
+from bayeseco.study.columns.exchanges import exchange_sources
+from bayeseco.study.columns.forcing import Forcings
+from bayeseco.study.columns.initial import in_layers, read_initial, with_defaults
 from bayeseco.study.columns.physics import read_mixing, read_upwelling
 from bayeseco.study.inputs import Inputs
-from bayeseco.study.schema import ColumnKeys, InitialKeys, StudyKeys
+from bayeseco.study.schema import ColumnKeys, StudyKeys
 from bayeseco.units import DAYS_PER_YEAR, quantity
 
 
@@ -39,7 +40,7 @@ def _grid(keys: ColumnKeys) -> Grid:
     return grid
 
 
-def _clock(keys: ColumnKeys, model: Ecosystem) -> Clock:
+def read_clock(keys: ColumnKeys, model: Ecosystem) -> Clock:
     with within("column.step"):
         step = with_unit(model.step if keys.step is None else keys.step, "d")
         per_day = round(1 / step) if step > 1e-9 else 0
@@ -53,16 +54,6 @@ def _clock(keys: ColumnKeys, model: Ecosystem) -> Clock:
     if last < first:
         raise InputError(f"column.period: it ends on {last}, before it starts.")
     return Clock(first, (last - first).days + 1, per_day, spin_up)
-
-
-def _bottom(keys: InitialKeys, tracer: Tracer, initial: float, grid: Grid, clock: Clock, inputs: Inputs) -> float | str:
-    """The value at which the bottom is held, or else the name of its condition."""
-    if isinstance(keys.value, str) and keys.value[:1].isalpha():
-        require_known("bottom condition", [keys.value], ["initial", "closed", "zero_gradient"])
-        return initial if keys.value == "initial" else keys.value
-    if keys.is_table or keys.along:
-        raise InputError('give a value, "initial", "closed" or "zero_gradient".')
-    return read_profile(keys, tracer, grid, clock, inputs)[-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,38 +70,26 @@ class Setting:
 
 
 def _column(keys: StudyKeys, model: Ecosystem, forcings: Forcings, earlier: Mapping[str, np.ndarray]) -> Column:
-    grid, clock, inputs = forcings.grid, forcings.clock, forcings.inputs
-    start = read_initial(keys, model, forcings, earlier)
-    restored = {restoring_key(name): name for name, source in keys.restoring.items() if source.value == "initial"}
-    fields = forcings.fields(model, dict.fromkeys(restored, np.zeros(1)))  # filled in once the start is known
-    start = with_defaults(start, model, fields, clock)
-    profiles = {name: in_layers(start[name], tracer) for name, tracer in model.tracers.items()}
-    for key, name in restored.items():
-        fields[model.forcing[key]] = np.broadcast_to(profiles[name], fields[model.forcing[key]].shape)
-
-    conditions, tied = [], []
-    for name, tracer in model.tracers.items():
-        owner = tracer if name in keys.bottom or tracer.follows is None else tracer.follows
-        source = keys.bottom.get(owner.name, InitialKeys(value=owner.bottom))
-        with inputs.reading(f"bottom.{owner.name}", source):
-            condition = _bottom(source, owner, start[name][-1], grid, clock, inputs)
-        if owner is not tracer and source.value != "initial" and not isinstance(condition, str):
-            condition = condition * default_profile(tracer, model, start, fields, clock)[-1]
-        conditions.append(condition)
-        tied += [name] * (source.value == "initial")
-    mixing = read_mixing(forcings)
-    bottom = np.array([0.0 if isinstance(condition, str) else condition for condition in conditions])
-    held = np.array([not isinstance(condition, str) for condition in conditions])
-    closed = np.array([condition == "closed" for condition in conditions])
-    initial, upwelling = np.array(list(profiles.values())), read_upwelling(forcings)
-    ends = initial, bottom, held, closed
-    return Column(grid, clock, fields, mixing.diffusivity(), mixing.averaged, *ends, upwelling, mixing, tuple(tied))
+    given, fields = read_initial(keys, model, forcings, earlier), forcings.fields(model)
+    start = with_defaults(given, model, fields, forcings.clock)
+    boundaries, mixing = Boundaries(model, forcings, fields, start), read_mixing(forcings)
+    return Column(
+        grid=forcings.grid,
+        clock=forcings.clock,
+        fields=fields | boundaries.around() | forcings.beside(model),
+        diffusivity=mixing.diffusivity(),
+        mixed=mixing.averaged,
+        initial=np.array([in_layers(start[name], tracer) for name, tracer in model.tracers.items()]),
+        upwelling=read_upwelling(forcings),
+        mixing=mixing,
+        **boundaries.below()._asdict(),
+    )
 
 
 def read_setting(keys: StudyKeys, model: Ecosystem, inputs: Inputs) -> Setting:
     with within("column"):
         grid = _grid(keys.column)
-    clock = _clock(keys.column, model)
+    clock = read_clock(keys.column, model)
     steps = (clock.days + clock.spin_up_days) * clock.steps_per_day
     with within("column"):
         limits.require_within("the number of steps", steps, limits.STEPS)

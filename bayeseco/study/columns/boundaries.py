@@ -1,0 +1,86 @@
+"""What the water below the column and around it holds: `[bottom]`, `[restoring]` and `[exchange] outside`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayeseco.ecosystem.model import Ecosystem
+from bayeseco.ecosystem.symbols import Symbol, Tracer
+from bayeseco.errors import require_known, within
+from bayeseco.study.columns.amounts import is_concentration
+from bayeseco.study.columns.forcing import Forcings
+from bayeseco.study.columns.initial import default_profile
+from bayeseco.study.schema import ForcingKeys
+
+INITIAL, CLOSED, ZERO_GRADIENT = "initial", "closed", "zero_gradient"
+
+
+class Bottom(NamedTuple):
+    """As a Column has them."""
+
+    bottom: np.ndarray
+    held: np.ndarray
+    closed: np.ndarray
+    held_at_initial: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Boundaries:
+    """A tracer that follows another, and that a section does not name, has what that section gives its carrier."""
+
+    model: Ecosystem
+    forcings: Forcings
+    fields: Mapping[Symbol, np.ndarray]
+    start: Mapping[str, np.ndarray]  # each tracer at the layers' centres and, last, at the bottom face
+
+    def _source(self, section: str, tracer: Tracer) -> tuple[Tracer, ForcingKeys | None]:
+        """The tracer whose keys apply to this one, and those keys if the study gives any."""
+        given = self.forcings.others
+        owner = tracer if f"{section}.{tracer.name}" in given or tracer.follows is None else tracer.follows
+        return owner, given.get(f"{section}.{owner.name}")
+
+    def _values(self, section: str, tracer: Tracer, levels: slice) -> np.ndarray:
+        """By (row, level), at some of the levels of `start`."""
+        (owner, keys), grid = self._source(section, tracer), self.forcings.grid
+        if keys is None or keys.value == INITIAL:
+            return self.start[tracer.name][None, levels]
+        values = self.forcings.read(f"{section}.{owner.name}", owner.unit, np.append(grid.centres, grid.depth)[levels])
+        return values * self._per_owner(tracer, owner)[levels]
+
+    def _per_owner(self, tracer: Tracer, owner: Tracer) -> np.ndarray:
+        if owner is tracer:
+            return np.ones_like(self.start[tracer.name])
+        return default_profile(tracer, self.model, self.start, self.fields, self.forcings.clock)
+
+    def around(self) -> dict[Symbol, np.ndarray]:
+        """The forcings that are concentrations in the water around the column, each by (row, layer)."""
+        shape, fields = (len(self.forcings.clock.forcing_times), self.forcings.grid.layers), dict[Symbol, np.ndarray]()
+        for name, symbol in self.model.forcing.items():
+            if is_concentration(name):
+                section, _, tracer = name.rpartition(".")
+                fields[symbol] = np.broadcast_to(self._values(section, self.model.tracers[tracer], slice(-1)), shape)
+        return fields
+
+    def _condition(self, tracer: Tracer) -> tuple[str | None, np.ndarray]:
+        """The name of a tracer's condition at the bottom, if it has one, and its value there by row."""
+        owner, keys = self._source("bottom", tracer)
+        given = owner.bottom if keys is None else keys.value
+        if isinstance(given, str) and given[:1].isalpha():
+            with within(f"bottom.{owner.name}"):
+                require_known("bottom condition", [given], [INITIAL, CLOSED, ZERO_GRADIENT])
+            return given, self.start[tracer.name][-1:] * (given == INITIAL)
+        if keys is None:
+            return None, float(owner.bottom) * self._per_owner(tracer, owner)[-1:]
+        return None, self._values("bottom", tracer, slice(-1, None))[:, 0]
+
+    def below(self) -> Bottom:
+        names, values = zip(*map(self._condition, self.model.tracers.values()), strict=True)
+        by_row = np.column_stack(np.broadcast_arrays(*values))
+        return Bottom(
+            bottom=by_row if np.ptp(by_row, axis=0).any() else by_row[0],
+            held=np.array([name in (None, INITIAL) for name in names]),
+            closed=np.array([name == CLOSED for name in names]),
+            held_at_initial=tuple(t for t, name in zip(self.model.tracers, names, strict=True) if name == INITIAL),
+        )
