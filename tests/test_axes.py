@@ -16,6 +16,8 @@ TIMES = {
     "all parts": ("YY MM DD hh mm ss NO3\n98 04 09 07 05 30 1\n", "1998-04-09 07:05:30"),
     "a month in small letters": ("mm,dd,yy,HH,MM,NO3\n4,9,5,7,5,1\n", "2005-04-09 07:05"),
     "the clock first": ("hh,mm,DD,MM,YYYY,NO3\n7,5,9,4,2011,1\n", "2011-04-09 07:05"),
+    "mm twice": ("yyyy,mm,dd,hh,mm,NO3\n2011,4,9,7,5,1\n", "2011-04-09 07:05"),
+    "a zone after a clock": ("Date,Time,NO3\n2011-04-09,7:05 pm HST,1\n", "2011-04-10 05:05"),
     "shuffled": ("DD,hh,MM,mm,YYYY,NO3\n9,7,4,45,2011,1\n", "2011-04-09 07:45"),
     "hours beside a date": ("Date,hh,mn,NO3\n2011-04-09,7,5,1\n", "2011-04-09 07:05"),
     "a minimum is no minute": ("Date,hour,NO3,min,max\n2011-04-09,7,2,1,3\n", "2011-04-09 07:00"),
@@ -53,6 +55,9 @@ def test_every_part_of_a_time_is_used(read, content, expected):
         ("Date.Time..GMT.08.00,NO3\n2011-04-09 07:05,1\n", "zone", {"zone": "-08:00"}, "2011-04-09 15:05"),
         ("Datetime,Time zone,NO3\n2011-04-09 07:05,BST,1\n", "'BST'.*zone", {"zone": "+01:00"}, "2011-04-09 06:05"),
         ("Datetime,Time zone,NO3\n2011-04-09 07:05,+10,1\n", "zone", {"zone": "-10:00"}, "2011-04-09 17:05"),
+        ("Date,Time,NO3\n2011-04-09,07:05 PST,1\n", "PST.*zone", {"zone": "-08:00"}, "2011-04-09 15:05"),
+        ("Date,Time (BRT),NO3\n2011-04-09,07:05,1\n", "BRT.*zone", {"zone": "-03:00"}, "2011-04-09 10:05"),
+        ("Date,Decimal hour,NO3\n2011-04-09,7.5,1\n", "time.clock", {"clock": "Decimal hour"}, "2011-04-09 07:30"),
         ("Date,CTD time,NO3\n2011-04-09,07:05,1\n", "time.clock", {"clock": "CTD time"}, "2011-04-09 07:05"),
         ("Date,Time (s),NO3\n2011-04-09,1200,1\n", "time of day", {"span": "day"}, "2011-04-09 12:00"),
         ("Jahr,Month,NO3\n2011,4,1\n", "'Jahr' the year", {"year": "Jahr", "month": "Month"}, "2011-04-16"),
@@ -74,7 +79,10 @@ def test_each_row_has_its_own_zone(read):
 @pytest.mark.parametrize(
     ("form", "time"),
     [
-        *((form, None) for form in ("%d/%m/%y", "%d-%b-%y", "%d%b%y", '"%B %d, %y"', "%a %d %b %y 06:30")),
+        *(
+            (form, None)
+            for form in ("%d/%m/%y", "%d-%b-%y", "%d%b%y", '"%B %d, %y"', "%a %d %b %y 06:30", "%d %b %y 2030")
+        ),
         ("%y%m%d", {"column": "Date", "format": "%y%m%d"}),
     ],
 )
@@ -153,6 +161,7 @@ DEPTHS = {
     "in feet": "Depth (in feet),NO3\n9.8425,1\n39.37,1\n",
     "a column of units": "Depth,Depth unit,NO3\n9.8425,ft,1\n39.37,ft,1\n",
     "units between spaces": "Station Depth NO3\n ft uM\nB 9.8425 1\nB 39.37 1\n",
+    "units in brackets": "Depth NO3\n(ft) (umol l-1)\n9.8425 1\n39.37 1\n",
     "brackets between spaces": "Depth (ft) NO3 (umol l-1)\n9.8425 1\n39.37 1\n",
 }
 
@@ -170,6 +179,7 @@ def test_the_samples_depth_is_found(read, content):
         ("Depth,Pres (db),NO3\n14,3.02,1\n14,12.1,1\n", "'Depth' or in 'Pres", "Pres"),
         ("Depth (m above bottom),NO3\n37,1\n28,1\n", "floor =", {"column": "Depth", "floor": "40 m"}),
         ("# Depths in feet\nDepth,NO3\n9.8425,1\n39.37,1\n", "'feet'", {"column": "Depth", "unit": "ft"}),
+        ("Depth,CTDDEP,NO3\n40,3,1\n40,12,1\n", "'Depth' or in 'CTDDEP'", "CTDDEP"),
         ("Depth,HAB,NO3\n40,37,1\n40,28,1\n", "'Depth' or in 'HAB'", {"column": "HAB", "floor": "Depth"}),
         (
             "Cast Depth NO3\n ft uM\n1 9.8425 1\n1 39.37 1\n",

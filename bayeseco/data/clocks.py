@@ -11,11 +11,11 @@ from bayeseco.data.date_parts import AFTER, BEFORE, hour_column, minute_and_seco
 from bayeseco.data.dates import time_of_day
 from bayeseco.data.headers import headers_like, spelling
 from bayeseco.data.selection import Selection
-from bayeseco.data.zones import UTC, is_certain, states_zone, universal, zone_in
+from bayeseco.data.zones import AFTER_A_CLOCK, UTC, is_certain, states_zone, universal, zone_in
 from bayeseco.errors import InputError
 
 CLOCK = rf"{BEFORE}time(?: sampled| collected| of day)?{AFTER}|hh ?mm(?: ?ss)?{AFTER}"
-_LIKE_A_CLOCK = r".*(?:time|hour|clock|hhmm|utc|gmt|zeit|heure|hora).*|local|start|tid"
+_LIKE_A_CLOCK = r".*(?:time|hour|clock|hhmm|utc|gmt|zeit|heure|hora).*|local|start|tid|h"
 _ZONE_COLUMN = r".*time ?zone.*|tz(?: cd| code| name| offset)?|tzone|time datum|.*(?:utc|gmt) ?offset|offset.* utc"
 _ZONE_REMARK = (
     r"\b(?:time ?zone|times?|timestamps?)\W+(?:(?:are|is|in|given|reported)\W+)*(\w[\w/]*(?: ?[-+−] ?[\d:.]+)?)"
@@ -66,7 +66,8 @@ def find_clock(rows: Selection, date: str, spec: Time) -> str | None:
 def _holds_clock_times(rows: Selection, name: str) -> bool:
     words = present(rows[name].head(1000), rows.markers)
     packed = r"|[012]\d[0-5]\d(?:[0-5]\d)?" if re.search("time|hhmm|utc|gmt", spelling(name)) else ""
-    return len(words) > 0 and words.str.fullmatch(rf"\d\d?:\d\d.*{packed}").mean() > 0.5
+    hours = r"|(?:[01]?\d|2[0-4])(?:[.,]\d+)?" if re.search(r"(?<!per )\bhour$|^h$", spelling(name)) else ""
+    return len(words) > 0 and words.str.fullmatch(rf"\d\d?:\d\d.*{packed}{hours}").mean() > 0.5
 
 
 def since_midnight(rows: Selection, clock: str, date: list[str]) -> tuple[pd.Series, list[str]]:
@@ -87,7 +88,9 @@ def since_midnight(rows: Selection, clock: str, date: list[str]) -> tuple[pd.Ser
     return spans, headers
 
 
-def _zone_column(rows: Selection) -> str | None:
+def _zone_column(rows: Selection, clock: str | None) -> str | None:
+    if clock is not None and text(rows[clock]).drop_duplicates().str.contains(AFTER_A_CLOCK).any():
+        return clock
     if found := headers_like(rows, _ZONE_COLUMN):
         return next((header for header in found if "offset" in spelling(header)), found[0])
     for header in headers_like(rows, "zone"):  # as often a zone of the sea
@@ -134,7 +137,8 @@ def in_universal_time(
     usual = None if raw or (stated and is_certain(stated)) else rows.table.layout.zone
     # Beside times whose header says UTC, a column of zones tells the station's own.
     is_settled = any(own and is_certain(own) for own in (_stated_zone(rows, header) for header in headers))
-    zone, column = spec.zone or usual or stated, None if is_settled else _zone_column(rows)
+    column = None if is_settled else _zone_column(rows, headers[-1] if len(headers) > 1 else None)
+    zone = spec.zone or usual or stated
     if column is None and zone in (None, UTC):
         return times, None
     local = times.index[times.notna() & ~states_zone(rows[headers[-1]]).loc[times.index]]

@@ -17,7 +17,7 @@ DAY_OF_YEAR = rf"(?:day ?of ?(?:the )?year|doy|(?:year|yr|y) ?day|(?:julian|jul|
 _SPELLINGS = {  # the full one first
     "year": ("year", "yr|yyyy|yy"),
     "month": ("month", "mon|mo|mth|mnth|mmm"),
-    "day": ("day|day of (?:the )?month", "dd|dy"),
+    "day": ("day|day of (?:the )?month", "dd|dy|da"),
     "hour": ("hour|hour of (?:the )?day", "hours|hrs?|hh"),
     "minute": ("minutes?", "mins?|mn|mi"),
     "second": ("seconds?", "secs?"),

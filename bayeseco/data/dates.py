@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayeseco.data.calendars import counted, is_counted, through_year
 from bayeseco.data.cells import distinct, numbers, present, refuse
-from bayeseco.data.zones import with_offsets
+from bayeseco.data.zones import AFTER_A_CLOCK, with_offsets
 from bayeseco.errors import InputError
 
 _THREE_NUMBERS = r"^(\d{1,2})([/.-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d)(.*)$"
@@ -81,7 +81,7 @@ def _with_century(words: pd.Series, label: str) -> pd.Series:
     """Respell 02-Mar-72 as 02-Mar-1972. The lenient parser would choose the century by today's date."""
     if re.search(r"\byy[-/. ]m", label):
         return words.str.replace(r"^\d\d(?=[-/. ][a-z])", lambda match: str(full_year(int(match[0]))), regex=True)
-    short = ~words.str.contains(r"(?<![\d:+])(?:1[7-9]|2[01])\d\d(?!\d)")
+    short = words.str.contains(_MONTH) & ~words.str.contains(rf"\d{{4}}[-/., ]*{_MONTH}")
     return words.mask(short, words[short].str.replace(rf"{_SHORT_YEAR}(?![\d:])", _full, n=1, regex=True))
 
 
@@ -180,7 +180,7 @@ def time_of_day(cells: pd.Series, label: str, markers: Sequence[Any] = ()) -> pd
     """Clock readings (6:30, 06:30:00, 6:30 pm, 0630, 063000, or hours if the `label` says so) as spans of time."""
     few, spread = distinct(cells)
     words = present(few, markers).str.replace(r"^0 days |^18\d\d-12-3\d | ?(z|utc|gmt)$", "", regex=True)
-    words = words.str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True)
+    words = words.str.replace(AFTER_A_CLOCK, "", regex=True).str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True)
     parts = words.str.extract(r"^(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?$")
     hour, minute, second = (parts[i].astype(float) for i in range(3))
     hour = hour.where(parts[3].isna(), hour % 12 + 12 * (parts[3] == "pm"))

@@ -34,7 +34,10 @@ PRESSURE = rf"(?:(?:ctd|sea|sea water) ?)?(?:pres(?:s|sure)?|prs|prdm)(?: adjust
 _BED = "(?:the )?(?:sea ?)?(?:bed|bottom|floor)"
 _ABOVE_BED = rf"\b(?:(?:above|off|from|over) {_BED}|[hm]ab|masf|asf)\b"
 _FLOOR = rf"(?:(?:bot|{_BED}|water|station|sonic|echo) ?depth|depth (?:of |to )?{_BED}|sounding){_UNIT}"
-_ANY_DEPTH = r".*(?:depth|tiefe|profondeur|profundidad).*|(?:.* )?dep(?:sm|fm)?(?: .*)?"
+_ANY_DEPTH = (
+    r".*(?:depth|tiefe|profondeur|profundidad).*|(?:.* |btl|ctd|samp)?dep(?:sm|fm)?(?: .*)?"
+    r"|z sample|sample z|height|altitude"
+)
 _NOT_OF_A_SAMPLE = (
     rf"\b(?:{_BED}|bot|station|secchi|mixed|mld|euphotic|photic|max|min|dcm|snow|ice|flag|qc|qf|qv|sd|std|err\w*|units?"
     r"|bin|id|no|number|index|level|code)\b|cline"

@@ -22,6 +22,7 @@ _UNCLEAR = "local|ship|solar|[abcegilmnps]st|[acln]dt|[cew]et|west|mez|[clmpe]t|
 _REGION = "Africa|America|Antarctica|Arctic|Asia|Atlantic|Australia|Canada|Europe|Indian|Pacific|US"
 _OFFSET = r"(?:(?:utc|gmt|ut) ?|(?<![\w:])(?=.\d\d?:\d\d))([-+−]) ?(\d\d?)(?::?(\d\d)|(\.\d+))?(?![\d.])"
 
+AFTER_A_CLOCK = rf"(?<=[\dm]) ?(?:{_CLEAR}|{_UNCLEAR})$"
 NAMES = rf"(?:utc|gmt|ut)(?: ?\d\d?(?: ?\d\d)?h?)?|z|{_CLEAR}|{_UNCLEAR}"
 """A zone in a header that has lost its punctuation and its capitals."""
 
@@ -36,7 +37,7 @@ def zone_in(label: str) -> str | None:
         return f"{'+' if offset[1] == '+' else '-'}{int(offset[2]):02}:{minutes:02}"
     if clear := re.search(rf"(?i)\b(?:{_CLEAR})\b", label):
         return _OFFSETS[clear[0].lower()]
-    other = r"(?!CAST|EAST|LAST|POST|TEST)[A-Z]{1,2}[SD]T"
+    other = r"(?!(?:GMT|CAST|EAST|LAST|POST|TEST|OUT|SET|NET|INT|DAT|TEXT|UNIT)\b)[A-Z]{2,3}T|MSK|WIB|WITA"
     if unclear := re.search(rf"(?i:local)|\b(?:(?i:{_UNCLEAR}|(?:utc|gmt)[ .]?0*[1-9]\d?)|{other})\b", label):
         return unclear[0]
     return UTC if re.search(r"(?i)utc|gmt|\b(?:ut|z|zulu)\b", label) else None
@@ -54,8 +55,9 @@ def with_offsets(words: pd.Series) -> pd.Series:
 
 def states_zone(cells: pd.Series) -> pd.Series:
     words = text(cells)
-    zone = rf"\d:?\d\d(?:\.\d+)?(?: ?[ap]m)? ?(?:z|utc|gmt|{_CLEAR}|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?)$"
-    return words.str.contains(zone) & words.str.contains(r"\d[t ]\d|:")
+    zone = r"\d:?\d\d(?:\.\d+)?(?: ?[ap]m)? ?(?:z|utc|gmt|(?:(?:utc|gmt)[-+]\d\d?|[-+]\d\d)(?::?\d\d)?)$"
+    after_date = rf"\d[t ]\d.*[\dm] ?(?:{_CLEAR})$"
+    return (words.str.contains(zone) & words.str.contains(r"\d[t ]\d|:")) | words.str.contains(after_date)
 
 
 def universal(times: pd.Series, zone: str, cells: pd.Series) -> pd.Series:

@@ -26,6 +26,7 @@ from bayeseco.data.formats.header_rows import (
     uncommented,
     width,
     with_brackets,
+    with_minutes,
 )
 from bayeseco.data.formats.request import Request
 from bayeseco.data.formats.uneven import doubted
@@ -156,14 +157,14 @@ def tabulate(rows: Iterable[Row], wanted: str | None, delimiter: str | None) -> 
     if not head:
         raise InputError("it is empty.")
     start, header = header_row(head, wanted, spaced)
-    header, below = uncommented(header, spaced), [row for row in head if row[0] > start]
+    header, below = with_minutes(uncommented(header, spaced)), [row for row in head if row[0] > start]
     units: Sequence[Any] = ()
     if len(below) > 1 and is_units(below[0][1], [row[1] for row in below[1:9]], spaced):
         units = below.pop(0)[1]
     stray: tuple[str, ...] = ()
     if spaced:
-        header = header if any(len(row) == len(header) for _, row in below[:9]) else with_brackets(header)
-        words = uncommented(units, spaced) if units else []
+        header = header if any(len(row) == len(header) for _, row in below[:9]) else with_brackets(header, True)
+        words = with_brackets(uncommented(units, spaced), False) if units else []
         units = placed_units(words, len(header), below[:SNIFFED_LINES]) or ()
         stray = () if units else tuple(word.strip("()[]") for word in words)
     remarks = "\n".join(" ".join(map(str, cells[: width(cells)])) for line, cells in head if line < start)

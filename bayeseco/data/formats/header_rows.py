@@ -91,12 +91,21 @@ def uncommented(cells: Sequence[Any], spaced: bool) -> list[Any]:
     return [first.lstrip("#%/ "), *cells[1:]][spaced and not first.lstrip("#%/ ") :]
 
 
-def with_brackets(words: Sequence[str]) -> list[str]:
-    """Where spaces separate the names, a unit in brackets belongs to the name before it."""
+def with_minutes(header: Sequence[Any]) -> list[Any]:
+    """In "yyyy mm dd hh mm", the mm after the hour needs a name of its own."""
+    words = [str(cell).strip() for cell in header]
+    return [
+        "minute" if word.lower() == "mm" and before.lower() in ("hh", "hr", "hour") and words.count(word) > 1 else cell
+        for cell, word, before in zip(header, words, ["", *words], strict=False)
+    ]
+
+
+def with_brackets(words: Sequence[str], are_names: bool) -> list[str]:
+    """Between spaces, the words within brackets belong together, and among names they belong to the one before."""
     joined: list[str] = []
     for word in words:
         is_open = bool(joined) and sum(map(joined[-1].count, "([")) > sum(map(joined[-1].count, ")]"))
-        if is_open or (joined and word.startswith(("(", "["))):
+        if is_open or (are_names and joined and word.startswith(("(", "["))):
             joined[-1] += f" {word}"
         else:
             joined.append(word)
