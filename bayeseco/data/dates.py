@@ -143,6 +143,7 @@ def _read(cells: pd.Series, whole_column: pd.Series, form: str | None, unit: str
         form = "%Y-%m"
     if typed or (form is None and not is_counted(unit)):
         parsed = _any_spelling(cells, words, whole_column, f"{cells.name} {unit}".lower())
+        timed |= parsed > parsed.dt.normalize()
     elif form is None or form in _FROM_NUMBERS:
         parsed = _from_numbers(numbers(words), form or unit).dt.as_unit("us")
         timed = pd.Series(not at_midnight(parsed), words.index)
