@@ -40,12 +40,12 @@ def test_without_anomalies_the_run_is_the_ordinary_one():
 
 
 def test_a_factor_on_the_light_is_the_same_as_light_that_changes_so():
-    own = study(initial={"chlorophyll": 0.1}, **varying("light_scale"))
+    own = study(options={"chlorophyll": "fixed"}, **varying("light_scale"))
     run = be.simulate(own, anomalies(own, [0, 1, -2, 1, 0]))
     assert_allclose(run["par"], 30 * run["light_scale_factor"])
     table = pd.DataFrame({"time": run["time"], "I": run["par"]})
     light = {"table": table, "column": "I", "unit": "mol m-2 d-1", "interpolate": "hold"}
-    same = study(initial={"chlorophyll": 0.1}, forcing={"par": light})
+    same = study(options={"chlorophyll": "fixed"}, forcing={"par": light})
     column = same.sites[0].column
     column.fields[be.cell.daylight] = own.sites[0].column.fields[be.cell.daylight]
     assert_allclose(run["nitrate"], be.simulate(same)["nitrate"], rtol=1e-9)

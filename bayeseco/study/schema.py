@@ -13,6 +13,7 @@ from bayeseco.data.source import Source
 from bayeseco.errors import InputError
 from bayeseco.study.analysis_keys import AnalysisKeys, SubsetKeys
 from bayeseco.study.observation_keys import ObservationKeys
+from bayeseco.study.part_keys import BedKeys, OxygenKeys
 
 FORMAT = 1
 """The version of the study file and of everything that is stored."""
@@ -42,7 +43,7 @@ class ColumnKeys(Keys):
     spin_up: Quantity = "0 d"
     """Run before the period, and not recorded. Before a dated period, the forcing must cover it."""
     step: Quantity | None = None
-    """It must divide a day. The default is the model's."""
+    """It must divide a day. The default is the model's. A fit shortens it if it biases the parameters."""
     scheme: Literal["heun", "euler"] = "heun"
     """Of the biology's step. Euler's costs half as much."""
     mixed_layer_diffusivity: Quantity | None = None
@@ -174,7 +175,8 @@ class SamplerKeys(Keys):
     target_accept: float = Field(default=0.9, gt=0, lt=1)
     """NUTS's. A higher one takes shorter steps, and diverges less."""
     max_time: Quantity = "2 h"
-    """Sampling stops when this is spent."""
+    """The longest that the whole of `fit` may take, with its analyses and its report. With `draws`, and in `optimize`,
+    it holds only if it is given."""
     cores: int | None = Field(default=None, ge=1, le=limits.CHAINS)
     """The default is all. The draws do not depend on it."""
 
@@ -211,6 +213,10 @@ class StudyKeys(Keys):
     """By tracer: what enters the top layer."""
     restoring: dict[str, RestoringKeys] = Field(default_factory=dict)
     """By tracer: a profile towards which it relaxes."""
+    oxygen: OxygenKeys | None = None
+    """Adds the tracer `oxygen` to the model. An empty table is enough."""
+    bed: BedKeys | None = None
+    """Adds a bed that keeps what sinks, and returns it as dissolved nutrient. An empty table is enough."""
     ensemble: EnsembleKeys | None = None
     """A column for each Lagrangian trajectory."""
     parameters: ParameterKeys = Field(default_factory=ParameterKeys)
