@@ -1,4 +1,9 @@
-"""The public data of the shipped studies, which a study names as `data:hot/HOT_CHL.dat`."""
+"""The public data of the shipped studies, which a study names as `data:hot/HOT_CHL.dat`.
+
+The catalogue gives each file's `url` and `sha256`. A folder, such as a float's cycles, has one `url` with `{file}` in
+it and the hash of each of its `files`. It may name a `joined` file with the same values, which can stand in for the
+folder under BAYESECO_DATA. The `sha256` is then that file's.
+"""
 
 import json
 import os
@@ -6,7 +11,7 @@ import shlex
 import subprocess
 import sys
 from functools import cache
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 from bayeseco.errors import InputError, require_known
@@ -24,6 +29,12 @@ def published_digest(name: str) -> str:
     return _catalogue()[name]["sha256"]
 
 
+def is_published(name: str, digests: list[str]) -> bool:
+    """Whether these are the hashes of the published file, of a folder's files in order, or of its joined file."""
+    entry = _catalogue()[name]
+    return digests in ([entry.get("sha256")], [digest for _, digest in sorted(entry.get("files", {}).items())])
+
+
 def _rebuilt_file(name: str) -> Path:
     """A table with no address, which a script makes from public originals. Its last digits may vary by machine."""
     folders = [Path(folder) for folder in (os.environ.get("BAYESECO_DATA"), cache_folder("data")) if folder]
@@ -39,13 +50,23 @@ def _rebuilt_file(name: str) -> Path:
 
 
 def public_file(name: str) -> Path:
-    """The file from the folder that BAYESECO_DATA names, or else from the cache, where a download is checked."""
-    if parts := [public_file(key) for key in _catalogue() if str(PurePosixPath(key).parent) == name]:
-        return parts[0].parent  # a folder of files, such as a float's cycles
+    """The file or folder under the one that BAYESECO_DATA names, or else in the cache, where a download is checked."""
     require_known("public data file", [name], _catalogue())
-    url, digest = _catalogue()[name]["url"], published_digest(name)
-    if url is None:
-        return _rebuilt_file(name)
+    entry = _catalogue()[name]
+    if "files" in entry:
+        return _folder(name, entry)
+    return _rebuilt_file(name) if entry["url"] is None else _file(name, entry["url"], entry["sha256"])
+
+
+def _folder(name: str, entry: dict[str, Any]) -> Path:
+    given, joined = os.environ.get("BAYESECO_DATA"), entry.get("joined")
+    if given and joined and not Path(given, name).is_dir() and Path(given, joined).is_file():
+        return Path(given, joined)
+    paths = [_file(f"{name}/{file}", entry["url"].format(file=file), digest) for file, digest in entry["files"].items()]
+    return paths[0].parent
+
+
+def _file(name: str, url: str, digest: str) -> Path:
     if folder := os.environ.get("BAYESECO_DATA"):
         path = Path(folder) / name
         if not path.is_file():
