@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayeseco.column.clock import Clock
+from bayeseco.column.derived import Derived
 from bayeseco.column.grid import Grid
 from bayeseco.column.mixing import Mixing
 from bayeseco.ecosystem.graphs import Array
@@ -31,6 +32,7 @@ class Column:
     upwelling: np.ndarray | None = None  # the water's own velocity, m d-1 upward at each lower face, by (row, layer)
     mixing: Mixing | None = None  # what `diffusivity` and `mixed` were made of
     held_at_initial: tuple[str, ...] = ()  # the tracers whose `bottom` is their initial value there
+    derived: tuple[Derived, ...] = ()  # those whose `initial` or `bottom` changes with the model's parameters
 
     @property
     def rise(self) -> np.ndarray | None:

@@ -1,16 +1,23 @@
-"""How deep one step's mixing carries what crosses the surface."""
+"""How deep the mixing carries what crosses the surface, within one step."""
 
 import numpy as np
 
-from bayeseco.column.grid import Grid
+from bayeseco.column.mixing import Mixing
+
+SPREAD = 0.25
+"""The share of a step for which it diffuses. The step's own mixing follows, so a whole step would carry it too deep,
+and gas exchange would be up to 30 % too fast. With none, a thin top layer would saturate and hold the exchange back."""
 
 
-def surface_share(grid: Grid, step: float, diffusivity: np.ndarray, mixed: np.ndarray) -> np.ndarray:
+def surface_share(mixing: Mixing, step: float, free_depth: bool = False) -> np.ndarray:
     """By (row, layer): the share that each metre of the layer gets, by implicit diffusion and then averaging.
 
-    Diffusion is symmetric, so these are also the weights with which the layers make up the top one after the step.
+    A mixed layer with a `free_depth` counts as half as deep as given, so that nothing is put below it if it shoals.
     """
-    dz, exchange = grid.thickness, diffusivity * step / grid.spacing
+    grid, diffusivity, mixed = mixing.grid, mixing.diffusivity(), mixing.averaged
+    if free_depth and mixing.depth is not None:
+        diffusivity, mixed = mixing.smooth_diffusivity(1.0, 0.5), np.zeros_like(mixed)
+    dz, exchange = grid.thickness, diffusivity * (SPREAD * step) / grid.spacing
     over_above, passed_on = np.ones(exchange.shape), 0.0
     for layer in range(grid.layers - 1, 0, -1):
         face, held = exchange[:, layer - 1], dz[layer] + passed_on

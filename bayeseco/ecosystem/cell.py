@@ -29,7 +29,7 @@ is_bottom = _Known("is_bottom", "1", "1 in the lowest layer, else 0")
 day = _Known("day", "d", "day of the year, 1.0 at the start of 1 January")
 daylight = _Known("daylight", "1", "daylit share of the day; 1 where the light forcing resolves day and night")
 surface_share = _Known(
-    "surface_share", "m-1", "of what crosses the surface, the share that one step's mixing puts in each metre here"
+    "surface_share", "m-1", "of what crosses the surface, the share that mixing at once puts in each metre here"
 )
 step = _Known("step", "d", "the time step; 0 in `tendencies`")
 

@@ -103,7 +103,7 @@ class Process:
                 raise InputError("a surface or bed pool would confine it to one layer. Declare a new process.")
         return other
 
-    def _places(self) -> set[str]:
+    def _places(self) -> set[Any]:
         pools = [*self.takes] if self.to_bed else [*self.takes, *self.gives]
         return {pool.place for pool in pools if isinstance(pool, Tracer)} - {"water"}
 

@@ -116,7 +116,7 @@ class Tracer(Symbol):
         self.place = place
         self.thickness = thickness
         self.bottom = bottom
-        self.default = default
+        self.default: Expression = default
         self.follows = follows
         with within(f"tracer {name!r}"):
             if follows is not None:

@@ -95,7 +95,7 @@ class SeaSurface:
         return _METRES_PER_DAY * coefficient * self.wind * self.wind * self.schmidt_factor * (1 - self.ice)
 
     def exchange(self, oxygen: Tracer) -> Process:
-        """It acts on all the water that one step mixes with the surface, or a thin top layer would saturate alone."""
+        """It acts on all the water that mixes with the surface at once, or a thin top layer would saturate alone."""
         turnover = self.transfer_velocity() * cell.surface_share
         rate = turnover * followable(turnover) * (self.equilibrium - oxygen)
         air = Outside("atmosphere")

@@ -41,6 +41,7 @@ class Nutrients:
     nitrate: list[Tracer]
     ammonium: list[Tracer]
     inorganic: list[Pool]  # those two, the other nutrients, and the pools outside from which the model takes
+    stated: bool  # whether the nitrate tracers were named, even as none
 
     @classmethod
     def of(
@@ -77,7 +78,7 @@ class Nutrients:
         sinks = [pool for process in processes for pool in process.gives if isinstance(pool, Outside)]
         beyond = [pool for pool in sources if not _ORGANIC.search(pool.name.casefold())]
         beyond += [pool for pool in sinks if _words(pool) & _INORGANIC]
-        return cls(oxidised, reduced, [*dissolved, *dict.fromkeys(beyond)])
+        return cls(oxidised, reduced, [*dissolved, *dict.fromkeys(beyond)], nitrate is not None)
 
     def doubtful(self, model: Ecosystem) -> list[Tracer]:
         """Tracers that may be ammonium: nothing says what they are, and what grows on nitrate grows on them alone."""

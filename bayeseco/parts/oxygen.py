@@ -20,18 +20,18 @@ def _currency(model: Ecosystem, nutrients: Nutrients) -> str | None:
     """The element in which organic matter is counted, or None if the model has no biology."""
     processes = own_processes(model)
     pools = [pool for process in processes for pool in (*process.takes, *process.gives)]
-    for element in CARBON_PER:
-        if {pool in nutrients.inorganic for pool in holding(pools, element)} == {True, False}:
-            return element
     pairs = [(a, b) for process in processes for a in process.takes for b in process.gives]
-    flowing = [pool for pair in pairs if all(isinstance(pool, Tracer) for pool in pair) for pool in pair]
-    if all(pool in nutrients.inorganic for pool in flowing):
-        return None
-    if not any(holding(flowing, element) for element in CARBON_PER):
+    flowing: list[Pool] = [pool for pair in pairs if all(isinstance(pool, Tracer) for pool in pair) for pool in pair]
+    if flowing and not any(holding(flowing, element) for element in CARBON_PER):
         raise InputError('no tracer of the model contains C, N or P. Declare them, as in contains={"N": 1}.')
-    raise InputError(
-        f"which of {', '.join(model.tracers)} is the nutrient? Name it with `nitrate`, `ammonium` or `inorganic`."
-    )
+    found = [e for e in CARBON_PER if {pool in nutrients.inorganic for pool in holding(pools, e)} == {True, False}]
+    cycling = holding(flowing, "N") or holding(flowing, "P")
+    nourished = nutrients.stated or not cycling or any(pool in nutrients.inorganic for pool in cycling)
+    if not nourished or not (found or all(pool in nutrients.inorganic for pool in flowing)):
+        raise InputError(
+            f"which of {', '.join(model.tracers)} is the nutrient? Name it with `nitrate`, `ammonium` or `inorganic`."
+        )
+    return next(iter(found), None)
 
 
 def _millimoles(model: Ecosystem, element: str) -> float:

@@ -8,6 +8,7 @@ from bayeseco.study.columns.exchanges import exchange_offers, with_exchanges
 from bayeseco.study.columns.free_physics import on_column, physics_offers, with_physics
 from bayeseco.study.columns.setting import read_clock
 from bayeseco.study.columns.varying import Variation, read_variations, with_variations
+from bayeseco.study.parts import with_parts
 from bayeseco.study.schema import ParameterKeys, StudyKeys
 
 
@@ -20,8 +21,9 @@ class Assembly:
 
 
 def assemble(declared: Ecosystem, keys: StudyKeys) -> Assembly:
-    offered = list(exchange_offers(declared, keys))
-    model = with_exchanges(declared, keys)
+    model = with_parts(declared, keys)
+    offered = list(exchange_offers(model, keys))
+    model = with_exchanges(model, keys)
     offered += physics_offers(model)
     model = with_physics(model, keys.parameters)
     physics = [name for name in on_column(model) if name in model.parameters and name not in declared.parameters]

@@ -2,12 +2,15 @@
 
 from pydantic import Field
 
-from bayeseco.data.keys import Keys, Names, Quantity
+from bayeseco.data.keys import Keys, Names, Quantity, Shortened
+
+SWITCHED = Shortened(lambda given: {} if given is True else None if given is False else given)
+"""`true` stands for an empty table, and `false` for none."""
 
 
 class OxygenKeys(Keys):
     nitrate: Names | None = None
-    """The model's tracers that are nitrate, if their names or descriptions do not say so."""
+    """The model's tracers that are nitrate, if their names or descriptions do not say so. `[]` is none."""
     ammonium: Names | None = None
     """Those that are ammonium. `[]` says that there is none."""
     inorganic: Names = Field(default_factory=list)

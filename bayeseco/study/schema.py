@@ -13,7 +13,7 @@ from bayeseco.data.source import Source
 from bayeseco.errors import InputError
 from bayeseco.study.analysis_keys import AnalysisKeys, SubsetKeys
 from bayeseco.study.observation_keys import ObservationKeys
-from bayeseco.study.part_keys import BedKeys, OxygenKeys
+from bayeseco.study.part_keys import SWITCHED, BedKeys, OxygenKeys
 
 FORMAT = 1
 """The version of the study file and of everything that is stored."""
@@ -213,10 +213,10 @@ class StudyKeys(Keys):
     """By tracer: what enters the top layer."""
     restoring: dict[str, RestoringKeys] = Field(default_factory=dict)
     """By tracer: a profile towards which it relaxes."""
-    oxygen: OxygenKeys | None = None
-    """Adds the tracer `oxygen` to the model. An empty table is enough."""
-    bed: BedKeys | None = None
-    """Adds a bed that keeps what sinks, and returns it as dissolved nutrient. An empty table is enough."""
+    oxygen: Annotated[OxygenKeys | None, SWITCHED] = None
+    """Adds the tracer `oxygen` to the model. An empty table, or `true`, is enough."""
+    bed: Annotated[BedKeys | None, SWITCHED] = None
+    """Adds a bed that keeps what sinks, and returns it as dissolved nutrient. An empty table, or `true`, is enough."""
     ensemble: EnsembleKeys | None = None
     """A column for each Lagrangian trajectory."""
     parameters: ParameterKeys = Field(default_factory=ParameterKeys)

@@ -122,7 +122,11 @@ class Site:
             own = replace(own, fields={**own.fields, self.model.forcing[variation.factor]: by_layer})
             if variation.name in values:
                 values[variation.name] = values[variation.name] * factor
-        return adjusted(own, self.model, values) if values else own
+        own = adjusted(own, self.model, values) if values else own
+        for derived in own.derived:
+            initial, bottom = derived.corrected(own.initial, own.bottom, constants)
+            own = replace(own, initial=initial, bottom=bottom)
+        return own
 
     def symbolic(self, constants: Array, records: Sequence[Record], column: int = 0) -> Array:
         """One column's records by (time, record, layer), as a graph."""
@@ -133,7 +137,7 @@ class Site:
     def run(self, values: Mapping[str, float], records: Sequence[Record], column: int = 0) -> np.ndarray:
         """One column's records by (time, record, layer), for a value of every parameter."""
         key, numbers = (tuple(records), column), np.array(self.constants(values), float)
-        if (self.physics or self.variations) and self.engine == "fused":
+        if (self.physics or self.variations or self.columns[column].derived) and self.engine == "fused":
             return FusedRun(self.step(records), self.column_at(numbers, column))(numbers)
         if key not in self._runners:
             if self.engine == "fused":

@@ -34,6 +34,7 @@ class Boundaries:
     forcings: Forcings
     fields: Mapping[Symbol, np.ndarray]
     start: Mapping[str, np.ndarray]  # each tracer at the layers' centres and, last, at the bottom face
+    on_bed: bool  # whether the study has `[bed]`, so that there is no water below for the model's own conditions
 
     def _source(self, section: str, tracer: Tracer) -> tuple[Tracer, ForcingKeys | None]:
         """The tracer whose keys apply to this one, and those keys if the study gives any."""
@@ -66,7 +67,7 @@ class Boundaries:
     def _condition(self, tracer: Tracer) -> tuple[str | None, np.ndarray]:
         """The name of a tracer's condition at the bottom, if it has one, and its value there by row."""
         owner, keys = self._source("bottom", tracer)
-        given = owner.bottom if keys is None else keys.value
+        given = (ZERO_GRADIENT if self.on_bed else owner.bottom) if keys is None else keys.value
         if isinstance(given, str) and given[:1].isalpha():
             with within(f"bottom.{owner.name}"):
                 require_known("bottom condition", [given], [INITIAL, CLOSED, ZERO_GRADIENT])

@@ -133,7 +133,6 @@ def with_exchanges(model: Ecosystem, keys: StudyKeys) -> Ecosystem:
             deep = cell.depth > abs(quantity(keys.restoring[tracer.name].below, "m"))
         rate = 1 / constants[f"restoring_{tracer.name}_time_scale"]
         rates[tracer] = deep * rate * followable(rate)
-    rates |= {t: rates[t.follows] for t in model.tracers.values() if t.follows in rates and t not in rates}
     processes += _replacing(RESTORING, rates, {}, "restoring")
 
     if keys.exchange is not None:

@@ -1,10 +1,11 @@
 """From `[initial]` to the profile with which each tracer starts."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from bayeseco.column.clock import Clock
+from bayeseco.column.derived import Derived
 from bayeseco.ecosystem import cell
 from bayeseco.ecosystem.graphs import evaluate
 from bayeseco.ecosystem.model import Ecosystem
@@ -15,6 +16,9 @@ from bayeseco.study.columns.fields import read_profile
 from bayeseco.study.columns.forcing import Forcings
 from bayeseco.study.columns.light import LIGHT
 from bayeseco.study.schema import InitialKeys, StudyKeys
+
+FORGOTTEN = 180
+"""After a spin-up of so many days, a derived initial profile is not worth working out anew for each run."""
 
 
 def read_initial(
@@ -36,6 +40,18 @@ def read_initial(
     return profiles
 
 
+def _first_day(fields: Mapping[Symbol, np.ndarray], clock: Clock) -> dict[Symbol, np.ndarray]:
+    """The first step's forcing. A run starts at midnight, so the light is the day's mean, with its daylit share."""
+    day = clock.schedule[: clock.steps_per_day]
+    given = {symbol: rows[day[0]] for symbol, rows in fields.items()}
+    for symbol in (symbol for symbol in fields if symbol.name in LIGHT):
+        light = fields[symbol][day]
+        given[symbol] = light.mean(axis=0)
+        if light.any() and (given[cell.daylight] == 1).all():
+            given[cell.daylight] = (light > 0).mean(axis=0)
+    return given | {cell.step: np.zeros_like(given[cell.thickness])}
+
+
 def default_profile(
     tracer: Tracer,
     model: Ecosystem,
@@ -43,21 +59,11 @@ def default_profile(
     fields: Mapping[Symbol, np.ndarray],
     clock: Clock,
 ) -> np.ndarray:
-    """A tracer's `default` as the run starts, at the layers' centres and, last, at the bottom face.
-
-    A run starts at midnight, so the light is the first day's mean, with the share of that day which is lit. The
-    parameters have their declared values, so that the start is the same for every set of values that is tried.
-    """
-    day = clock.schedule[: clock.steps_per_day]
-    given = {
-        symbol: rows[day].mean(axis=0) if symbol.name in LIGHT else rows[day[0]] for symbol, rows in fields.items()
-    }
-    for light in (rows[day] for symbol, rows in fields.items() if symbol.name in LIGHT):
-        if light.any() and (given[cell.daylight] == 1).all():
-            given[cell.daylight] = (light > 0).mean(axis=0)
+    """A tracer's `default` as the run starts, under the declared parameters: at the layers and the bottom face."""
+    given = _first_day(fields, clock)
     given |= {model.tracers[name]: in_layers(profile, model.tracers[name]) for name, profile in start.items()}
     given |= {parameter: np.array(parameter.value) for parameter in model.parameters.values()}
-    [values] = evaluate([scalar(tracer.default)], given | {cell.step: 0.0}, len(given[cell.thickness]))
+    [values] = evaluate([scalar(tracer.default)], given, len(given[cell.thickness]))
     if not (np.isfinite(values) & (values >= 0)).all():
         raise InputError(f"the `default` of {tracer.name!r} is negative or not a number as the run starts.")
     return np.append(values, values[-1])
@@ -73,6 +79,30 @@ def with_defaults(
         return carrier * default_profile(tracer, model, start, fields, clock)
 
     return {name: start[name] if name in start else derived(tracer) for name, tracer in model.tracers.items()}
+
+
+def derived_values(
+    keys: StudyKeys,
+    model: Ecosystem,
+    given: Collection[str],
+    start: Mapping[str, np.ndarray],
+    fields: Mapping[Symbol, np.ndarray],
+    clock: Clock,
+    tied: Collection[str],
+    held: np.ndarray,
+) -> tuple[Derived, ...]:
+    """The initial and bottom values that each run works out anew. `tied` are held at their initial value."""
+    found = []
+    for is_held, (name, tracer) in zip(held, model.tracers.items(), strict=True):
+        if tracer.default is None:
+            continue
+        follows_below = bool(is_held) and tracer.follows is not None and name not in keys.bottom
+        initial = name not in given and clock.spin_up_days < FORGOTTEN
+        bottom = name not in given if name in tied else follows_below
+        if initial or bottom:
+            declared = default_profile(tracer, model, start, fields, clock)[:-1]
+            found.append(Derived(model, tracer, _first_day(fields, clock), declared, initial, bottom))
+    return tuple(derived for derived in found if derived.varies)
 
 
 def in_layers(profile: np.ndarray, tracer: Tracer) -> np.ndarray:

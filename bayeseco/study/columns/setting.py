@@ -10,6 +10,8 @@ from bayeseco import limits
 from bayeseco.column.clock import Clock
 from bayeseco.column.column import Column
 from bayeseco.column.grid import Grid
+from bayeseco.column.surface import surface_share
+from bayeseco.ecosystem import cell
 from bayeseco.ecosystem.model import Ecosystem
 from bayeseco.errors import InputError, require_known, within
 from bayeseco.study.columns.amounts import with_unit
@@ -18,7 +20,8 @@ from bayeseco.study.columns.earlier_run import FROM, read_final_state
 from bayeseco.study.columns.ensemble import Ensemble, Track, read_ensemble
 from bayeseco.study.columns.exchanges import exchange_sources
 from bayeseco.study.columns.forcing import Forcings
-from bayeseco.study.columns.initial import in_layers, read_initial, with_defaults
+from bayeseco.study.columns.free_physics import MIXED_LAYER_SCALE
+from bayeseco.study.columns.initial import derived_values, in_layers, read_initial, with_defaults
 from bayeseco.study.columns.physics import read_mixing, read_upwelling
 from bayeseco.study.inputs import Inputs
 from bayeseco.study.schema import ColumnKeys, StudyKeys
@@ -72,7 +75,10 @@ class Setting:
 def _column(keys: StudyKeys, model: Ecosystem, forcings: Forcings, earlier: Mapping[str, np.ndarray]) -> Column:
     given, fields = read_initial(keys, model, forcings, earlier), forcings.fields(model)
     start = with_defaults(given, model, fields, forcings.clock)
-    boundaries, mixing = Boundaries(model, forcings, fields, start), read_mixing(forcings)
+    boundaries, mixing = Boundaries(model, forcings, fields, start, keys.bed is not None), read_mixing(forcings)
+    below = boundaries.below()
+    if model.uses(cell.surface_share):
+        fields[cell.surface_share] = surface_share(mixing, forcings.clock.step, MIXED_LAYER_SCALE in model.parameters)
     return Column(
         grid=forcings.grid,
         clock=forcings.clock,
@@ -82,7 +88,8 @@ def _column(keys: StudyKeys, model: Ecosystem, forcings: Forcings, earlier: Mapp
         initial=np.array([in_layers(start[name], tracer) for name, tracer in model.tracers.items()]),
         upwelling=read_upwelling(forcings),
         mixing=mixing,
-        **boundaries.below()._asdict(),
+        derived=derived_values(keys, model, given, start, fields, forcings.clock, below.held_at_initial, below.held),
+        **below._asdict(),
     )
 
 
