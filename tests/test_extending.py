@@ -1,5 +1,8 @@
 """Extending a model, and tracers with a default."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from columns import make_column, run
@@ -25,6 +28,14 @@ def test_a_new_tracer_is_tied_to_the_flows_of_a_model_that_stays_as_it_is():
     result, before = (be.simulate(be.Study(keys(), model=own)) for own in (model, npzd))
     assert_allclose(result.phytoplankton, before.phytoplankton, rtol=1e-10)
     assert_allclose(result.dms[-1].sum(), 0.1 * result.grazing[:-1].sum() / 4, rtol=1e-10)
+
+
+def test_the_example_in_the_manual(tmp_path):
+    page = (Path(__file__).parents[1] / "docs" / "own-model.md").read_text(encoding="utf-8")
+    [example] = re.findall(r"## Extending a model.*?```python\n(.*?)```", page, re.DOTALL)
+    (tmp_path / "dms.py").write_text(example, encoding="utf-8")
+    result = be.simulate(be.Study(keys(model="dms.py:model", forcing={"wind": "8 m s-1"}), folder=tmp_path))
+    assert result.dms_production.max() > 0.1
 
 
 def test_a_new_loss_of_phytoplankton_takes_their_chlorophyll():
