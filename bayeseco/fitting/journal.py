@@ -79,7 +79,7 @@ class Journal:
     def visited(self) -> tuple[np.ndarray, np.ndarray]:
         """The point at which each stored optimiser start and each stretch of a chain ended, and its log density."""
         known = [result for result in self._known.values() if "point" in result and result.keys() & {"lp", "height"}]
-        heights = [np.ravel(result.get("lp", result.get("height")))[-1] for result in known]
+        heights = [np.ravel(result["lp" if "lp" in result else "height"])[-1] for result in known]
         return np.array([np.atleast_2d(result["point"])[-1] for result in known]), np.array(heights)
 
     def get(self, key: str) -> Result | None:
