@@ -33,7 +33,7 @@ _OF_FIT = _tables(
     "scenarios", "telling_measurements", "held_out", "skill", "combinations", "information", "prior_sensitivity",
 ) + _figures(
     "parameters", "error_parameters", "correlations", "predictive_checks", "skill", "side_by_side", "information",
-    "export", "scenarios", "food_web_*",
+    "export", "scenarios", "varying", "food_web_*",
 )  # fmt: skip
 OF_CALIBRATION = ["calibration.json", *_tables("calibration", "repeats"), *_figures("ranks", "coverage")]
 BESIDE_A_REPORT = [*_OF_OPTIMUM, *_OF_SUBSET, *OF_CALIBRATION]
@@ -74,7 +74,8 @@ def of_fit(study: Study, folder: Path | None) -> list[str]:
         return []
     data = file_names(f"data_{name}" for name in study.observations).values()
     fields = [f"{of_site('fields', site.name)}.nc" for site in study.sites]
-    names = ["summary.json", "report.html", *fields, *_OF_FIT, *_tables(*data), *_figures(*data)]
+    by_site = [of_site(figure, site.name) for site in study.sites for figure in ("forcing", "tracers")]
+    names = ["summary.json", "report.html", *fields, *_OF_FIT, *_tables(*data), *_figures(*data, *by_site)]
     return names + _of_resolved_study(study, folder) + (_OF_OPTIMUM if (folder / OPTIMUM).exists() else [])
 
 
