@@ -77,6 +77,38 @@ def test_a_changed_copy_in_a_named_folder_is_told(served, monkeypatch):
     assert "differs from the published file" in inputs.notes[0]
 
 
+def test_a_folder_is_checked_file_by_file_and_its_joined_file_may_stand_in(served, monkeypatch):
+    folder, url = served.parent, downloads._catalogue()["a.dat"]["url"].replace("a.dat", "cycles/{file}")
+    digests = {name: hashlib.sha256(name.encode()).hexdigest() for name in ("1.nc", "2.nc", "all.nc")}
+    entry = {"url": url, "joined": "all.nc", "sha256": digests.pop("all.nc"), "files": digests}
+    monkeypatch.setattr(downloads, "_catalogue", lambda: {"cycles": entry})
+
+    def located():
+        inputs = Inputs(folder)
+        return inputs.locate("data:cycles"), len(inputs.notes)
+
+    (folder / "cycles").mkdir()
+    for name, content in (("all.nc", "all.nc"), ("cycles/1.nc", "1.nc"), ("cycles/2.nc", "other")):
+        (folder / name).write_text(content)
+    with pytest.raises(InputError, match=r"cycles/2\.nc differs"):
+        located()
+    with monkeypatch.context() as patch:
+        patch.setenv("BAYESECO_DATA", str(folder))
+        assert located() == (folder / "cycles", 1)
+    (folder / "cycles/2.nc").write_text("2.nc")
+    path, notes = located()
+    assert ([file.read_text() for file in sorted(path.iterdir())], notes) == (["1.nc", "2.nc"], 0)
+
+    monkeypatch.setenv("BAYESECO_DATA", str(folder))
+    (folder / "cycles/2.nc").unlink()
+    with pytest.raises(InputError, match=r"there is no .*2\.nc"):
+        located()
+    (folder / "cycles").rename(folder / "elsewhere")
+    assert located() == (folder / "all.nc", 0)
+    (folder / "all.nc").write_text("other")
+    assert located() == (folder / "all.nc", 1)
+
+
 @pytest.fixture
 def empty_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("BAYESECO_CACHE", str(tmp_path / "cache"))

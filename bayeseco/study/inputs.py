@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayeseco.column.clock import Clock
-from bayeseco.data.downloads import PREFIX, public_file, published_digest
+from bayeseco.data.downloads import PREFIX, is_published, public_file
 from bayeseco.data.folders import files_in
 from bayeseco.data.formats import stored
 from bayeseco.data.rows import Rows, read_rows
@@ -36,13 +36,11 @@ class Inputs:
     def locate(self, name: str) -> Path:
         """The path of a file or of a folder of files, whose hash is recorded."""
         path = self.path(name)
-        if path.is_dir():
-            self.hashes[name] = digest("".join(map(sha256, files_in(path))).encode()).hexdigest()
-            return path
-        if not path.is_file():
+        if not (path.is_dir() or path.is_file()):
             raise InputError(f"there is no file {path}.")
-        self.hashes[name] = sha256(path)
-        if name.startswith(PREFIX) and self.hashes[name] != published_digest(name.removeprefix(PREFIX)):
+        digests = [sha256(file) for file in (files_in(path) if path.is_dir() else [path])]
+        self.hashes[name] = digest("".join(digests).encode()).hexdigest() if path.is_dir() else digests[0]
+        if name.startswith(PREFIX) and not is_published(name.removeprefix(PREFIX), digests):
             self.note(f"this copy of {name} differs from the published file (by SHA-256).")
         return path
 
