@@ -46,6 +46,17 @@ def test_a_result_that_stored_no_forcing_still_shows_its_unobserved_tracers():
     assert_labels_apart(figures["tracers"])
 
 
+def test_a_pool_of_the_bed_has_a_series_and_no_section():
+    column = {"time": np.arange(365) + 0.5, "depth": [5.0, 15.0], "thickness": ("depth", [10.0, 10.0])}
+    water = xr.DataArray(np.arange(2190.0).reshape(3, 365, 2), column, ("quantile", "time", "depth"), "detritus")
+    fields = [own.assign_attrs(units="mmol m-3") for own in (water, (water * [0, 1]).rename("bed"))]
+    with styled():
+        surface, _, _, bed = (figure := unobserved.tracers(fields)).axes
+    assert (surface.get_title(), bed.get_title()) == ("detritus, at 5 m", "bed")
+    assert_allclose(bed.lines[0].get_ydata(), water[1, :, 1])
+    assert_labels_apart(figure)
+
+
 @pytest.mark.parametrize("times", [pd.date_range("2012-03-01", periods=9, freq="10D"), np.linspace(0, 365, 9)])
 def test_a_varying_factor_is_drawn_as_its_median_and_band(times):
     draws = np.exp(np.random.default_rng(0).normal(np.linspace(-1, 1, 9), 0.2, (2, 50, 9)))

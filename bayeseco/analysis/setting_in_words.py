@@ -24,6 +24,11 @@ def _spoken(name: str) -> str:
     return "PAR" if name == "par" else name.replace("_", " ")
 
 
+def _tracer(name: str) -> str:
+    """A name that is not a plain word, such as `da_chl`, is set as code."""
+    return name if name.isalpha() else f"`{name}`"
+
+
 def _amount(given: str | float, unit: str | None = None) -> str:
     return given if isinstance(given, str) else f"{given:g} {'' if unit in (None, '1') else unit}".strip()
 
@@ -54,7 +59,7 @@ def _origin(source: Keys, unit: str | None = None) -> str:
 
 def _each(study: Study, sources: Mapping[str, Keys]) -> str:
     """Tracers, each with its origin."""
-    return _listed(f"{_spoken(n)} ({_origin(own, study.model.tracers[n].unit)})" for n, own in sources.items())
+    return _listed(f"{_tracer(n)} ({_origin(own, study.model.tracers[n].unit)})" for n, own in sources.items())
 
 
 def _forcing(study: Study) -> Iterator[str]:
@@ -82,7 +87,7 @@ def _bottom(study: Study) -> Iterator[str]:
             continue
         value = tracer.bottom if source is None else source.value
         held = _amount(tracer.bottom, tracer.unit) if source is None else _origin(source, tracer.unit)
-        by_condition[_BOTTOMS.get(str(value), f"had a set value ({held})")].append(_spoken(name))
+        by_condition[_BOTTOMS.get(str(value), f"had a set value ({held})")].append(_tracer(name))
     conditions = sorted(by_condition.items(), key=lambda pair: len(pair[1]))
     parts = [f"{_listed(names)} {words}" for words, names in conditions]
     if conditions and len(conditions[-1][1]) > 3:
@@ -105,7 +110,7 @@ def _exchanges(study: Study) -> Iterator[str]:
         below = f" below {_amount(own.below, 'm')}" if own.below else ""
         origin = _origin(own, study.model.tracers[name].unit)
         towards = origin if own.value is not None else f"set values ({origin})"
-        yield f"Restoring drew {_spoken(name)}{below} towards {towards}, on a time scale of {own.time_scale}."
+        yield f"Restoring drew {_tracer(name)}{below} towards {towards}, on a time scale of {own.time_scale}."
     if keys.surface_flux:
         yield f"There was a surface flux of {_each(study, keys.surface_flux)}."
 
@@ -139,12 +144,11 @@ def _assumed(study: Study) -> Iterator[str]:
         if own.default is not None and own.derive is None and name not in keys.forcing and name not in factors
     ]
     if "diffusivity" not in keys.forcing:
-        assumed.append(
-            f"a diffusivity of {keys.column.pycnocline_diffusivity} at the base of the mixed layer "
-            f"(decaying below it at {keys.column.diffusivity_decay})"
-        )
+        decay = keys.column.diffusivity_decay
+        below = f" (decaying below it at {decay})" if decay else " and below it"
+        assumed.append(f"a diffusivity of {keys.column.pycnocline_diffusivity} at the base of the mixed layer{below}")
     if FROM not in keys.initial and (rest := [name for name in model.tracers if name not in keys.initial]):
-        whose = _listed(map(_spoken, rest)) if len(rest) <= 4 else f"{len(rest)} tracers"
+        whose = _listed(map(_tracer, rest)) if len(rest) <= 4 else f"{len(rest)} tracers"
         assumed.append(f"the model's own initial values of {whose}")
     if assumed:
         yield f"The study assumed, rather than read from data, {_listed(assumed)}."

@@ -84,7 +84,8 @@ def forcing_and_samples(forcing: xr.Dataset) -> Figure:
             _panel(axes, forcing, field)
         if tables:
             _samples(column[-1], forcing, tables)
-        time_axis(column[-1], is_dated(forcing["time"]), *as_days(forcing["time_edge"])[[0, -1]], most_ticks=13)
+        edges = as_days(forcing["time_edge"])
+        time_axis(column[-1], is_dated(forcing["time"]), edges[0], edges[-1], most_ticks=13)
     return figure
 
 

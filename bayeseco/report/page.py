@@ -23,7 +23,9 @@ def _with_code(text: str) -> Markup:
 
 def _with_powers(text: str) -> str:
     """Units within a sentence, such as `m2 s-1`, get raised powers. The names of files and keys keep their digits."""
-    return re.sub(r"(?<= )(?:m|cm|kg|s|d|h|yr|L|l)-?\d(?=[ ,;)]|\.?$|\. )", lambda unit: pretty_unit(unit[0]), text)
+    return re.sub(
+        r"(?<= )(?:degC|(?:m|cm|kg|s|d|h|yr|L|l)-?\d)(?=[ ,;)]|\.?$|\. )", lambda unit: pretty_unit(unit[0]), text
+    )
 
 
 def render(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], images: Mapping[str, bytes]) -> str:

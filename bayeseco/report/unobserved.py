@@ -84,5 +84,5 @@ def factors(varying: Mapping[str, xr.DataArray]) -> Figure:
         _median_and_band(axes, times, quantiles)
         axes.set(yscale="log", ylim=(1 / reach, reach), ylabel="factor", title=wrapped(name, 100))
         log_ticks(axes.yaxis, 1 / reach, reach)
-        time_axis(axes, is_dated(times), *as_days(times)[[0, -1]], most_ticks=13)
+        time_axis(axes, is_dated(times), as_days(times)[0], as_days(times)[-1], most_ticks=13)
     return figure
