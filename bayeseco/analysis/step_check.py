@@ -158,7 +158,8 @@ def check_draws(study: Study, variables: Variables, progress: Progress, in_time:
         found = changes_at({name: x[:, new] for name, x in variables.items()}, progress.advance)
         changes[:, new] = found.reshape(chains, -1)
         both = {name: _estimate(x[:, used], changes[:, used]) for name, x in variables.items() if np.ptp(x[:, used])}
-        check = StepCheck(fewest_steps(study), *({name: pair[i] for name, pair in both.items()} for i in (0, 1)))
+        bias, error = ({name: pair[i] for name, pair in both.items()} for i in (0, 1))
+        check = StepCheck(fewest_steps(study), bias, error)
         if check.clearly_failed or not check.too_noisy(WANTED_ERROR) or count >= draws or not in_time():
             return check
         done, count = count, 2 * count

@@ -45,7 +45,7 @@ def _tape_bytes(site: Site) -> int:
 
 
 def _duration(seconds: float) -> str:
-    return f"{seconds:.0f} s" if seconds < 60 else f"{seconds / 60:.0f} min"
+    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
 
 
 def _expected_cost(study: Study, run_seconds: float, warnings: list[str]) -> str:
