@@ -120,12 +120,21 @@ def read(
 
 
 @app.command()
-def check(study: StudyFile, settings: Settings = None) -> None:
+def check(
+    study: StudyFile,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Draw the forcing there, as forcing.png.")] = None,
+    settings: Settings = None,
+) -> None:
     """Check inputs, units, coverage, the time step and the prior, and estimate a fit's time and memory."""
     loaded = _load(study, settings)
+    from bayeseco.report.forcing import write_pictures
     from bayeseco.workflows.check import check
 
-    typer.echo(check(loaded))
+    typer.echo(findings := check(loaded))
+    if out is None:
+        typer.echo("\nTo see the forcing as it will be applied, add --out DIR.")
+    else:
+        typer.echo(f"\nWrote {', '.join(map(str, write_pictures(findings.forcing, out)))}.")
 
 
 @app.command()

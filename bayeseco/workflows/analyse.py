@@ -11,10 +11,12 @@ from bayeseco.analysis import contrasts, identifiability, side_by_side
 from bayeseco.analysis.comparison import FEWEST_DRAWS
 from bayeseco.analysis.derived import INTERVAL, Deriver, scenario_table
 from bayeseco.analysis.draws import Draw, each_draw, spaced
+from bayeseco.analysis.forcing import forcing_groups
 from bayeseco.analysis.held_out import held_out_table
 from bayeseco.analysis.identifiability import Variables
 from bayeseco.analysis.optimum import skill_of
 from bayeseco.analysis.predictions import Prediction, most_kept, predict
+from bayeseco.analysis.setting_in_words import setting_in_words
 from bayeseco.analysis.skill import skill_table
 from bayeseco.analysis.step_check import StepCheck
 from bayeseco.analysis.stored import of_site, table_groups
@@ -182,6 +184,9 @@ class Analyser:
         posterior, prior = ({str(n): v.to_numpy() for n, v in groups[key].items()} for key in ("posterior", "prior"))
         predictions = self._predict(run, posterior, groups, progress)
         summary = summarise(study, target, run, posterior, prior, predictions, step, asked)
+        medians = {name: float(np.median(posterior[name])) for name in study.priors}
+        groups |= forcing_groups(study, study.values | medians)
+        summary["setting"] = setting_in_words(study)
         if study.priors:
             [optimum] = each_draw(study, target.values(run.optima[0].point, list(study.sampled)))
             tables, entries = self._derive(run, posterior, optimum, groups, progress)

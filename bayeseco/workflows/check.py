@@ -1,17 +1,20 @@
 """What a study will do, before the time is spent."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from bayeseco.analysis.derived import Deriver
+from bayeseco.analysis.forcing import forcing_groups
 from bayeseco.analysis.predictions import MOST_DRAWS, MOST_POINTWISE, QUANTILES
 from bayeseco.analysis.prior_trial import prior_draws, try_prior
 from bayeseco.analysis.summary import accounting
 from bayeseco.analysis.time_step import MOST_WITHHELD, describe_step, withheld
 from bayeseco.fitting.pools import usable_cores
 from bayeseco.fitting.sampling import FIRST_BLOCK, time_allowed
+from bayeseco.report.forcing import with_pictures
 from bayeseco.study.inputs import account
 from bayeseco.study.scenarios import read_scenarios
 from bayeseco.study.site import Site
@@ -25,18 +28,22 @@ _USUAL_LOSS = 0.1  # of rows with a value but no place, over those that are kept
 
 @dataclass(frozen=True)
 class Findings:
-    """Print it to read it."""
+    """Print it to read it. A notebook also draws its `forcing`."""
 
     observations: dict[str, dict[str, Any]]
     withheld: dict[str, float]
     warnings: list[str]
     cost: str
     text: str
+    forcing: dict[str, xr.Dataset] = field(compare=False)  # as applied, at the study's values
 
     def __str__(self) -> str:
         return self.text
 
     __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return with_pictures(self.text, self.forcing)
 
 
 def _tape_bytes(site: Site) -> int:
@@ -170,4 +177,4 @@ def check(study: Study) -> Findings:
     cost = _expected_cost(study, seconds, warnings) if seconds else ""
     lines += [*["", cost] * bool(cost), *(f"\nWarning: {warning}" for warning in warnings)]
     observations = {name: accounting(data) for name, data in study.observations.items()}
-    return Findings(observations, shares, warnings, cost, "\n".join(lines))
+    return Findings(observations, shares, warnings, cost, "\n".join(lines), forcing_groups(study, study.values))
