@@ -6,6 +6,7 @@ from browsing import assert_labels_apart, inspect_page
 from studies import bottles, study
 
 import bayeseco as be
+from bayeseco.analysis.step_check import check_draws
 from bayeseco.fitting.chain import STATISTICS
 from bayeseco.fitting.convergence import judge
 from bayeseco.fitting.mixture import Mode
@@ -13,17 +14,20 @@ from bayeseco.fitting.optima import Optimum
 from bayeseco.fitting.sampling import Run
 from bayeseco.fitting.target import Target
 from bayeseco.fitting.workers import Cost
+from bayeseco.workflows.stepping import Sampled, Stepper
 
 
-def prior_as_run(target, settings, judged, *_):
-    rng = np.random.default_rng(0)
+def prior_as_run(stepper, analyser):
+    rng, target = np.random.default_rng(0), analyser.target
     prior = target.prior_points(400, rng)
     centre, covariance = prior.mean(axis=0), np.diag(prior.var(axis=0) / 4)
     points = rng.multivariate_normal(centre, covariance, (4, 50))
     draws = dict.fromkeys(STATISTICS, np.zeros((4, 50))) | {"point": points, "lp": rng.normal(size=(4, 50))}
-    verdict = judge(target.values(points, judged), draws["diverging"])
+    verdict = judge(target.values(points, stepper.judged), draws["diverging"])
     optima = [Optimum(centre, 0.0, covariance, covariance)]
-    return Run(draws | {"mode": np.zeros((4, 50), int)}, prior, optima, [Mode(1, 0, optima)], verdict, Cost(), 0.0, [])
+    run = Run(draws | {"mode": np.zeros((4, 50), int)}, prior, optima, [Mode(1, 0, optima)], verdict, Cost(), 0.0, [])
+    values = target.values(points, stepper.judged)
+    return Sampled(analyser, run, check_draws(analyser.study, values, stepper.progress, lambda: False))
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +41,7 @@ def folder(tmp_path_factory):
         observations={"chlorophyll": {"table": table, "column": "value", "unit": "mg m-3"}},
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("bayeseco.workflows.fit.sample", prior_as_run)
+        patch.setattr(Stepper, "sample", prior_as_run)
         patch.setattr(Target, "density", staticmethod(lambda point: (-1e4 * point @ point, point)))
         be.fit(large, out, progress=False)
     return out
