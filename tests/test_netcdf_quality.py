@@ -134,6 +134,13 @@ def test_the_data_mode_chooses_values_pressures_and_their_flags(tmp_path, mode, 
     assert rows.frame["depth"].to_numpy() == pytest.approx(-gsw.z_from_p(np.array(pressures, float), 60))
 
 
+@pytest.mark.parametrize(("flags", "expected"), [("   ", [2, 3]), ("444", []), ("999", [])])
+def test_a_profile_whose_pressure_was_never_adjusted_lies_at_the_raw_one(tmp_path, flags, expected):
+    stored = xr.load_dataset(cycle(tmp_path / "cycle.nc", "DA"), decode_cf=False)
+    stored["PRES_ADJUSTED"][:], stored["PRES_ADJUSTED_QC"][0, :, 0] = np.nan, letters(flags)[0]
+    assert values(read(None, "CHLA", table=stored)) == expected
+
+
 def test_a_bad_position_drops_the_profile(tmp_path):
     assert read(cycle(tmp_path / "cycle.nc", "DA", position="4"), "CHLA").frame.empty
 
@@ -155,6 +162,25 @@ def test_a_folder_of_cycles_is_one_table(tmp_path):
     assert "1_Sprof.nc and SD1_001.nc" in refusal(tmp_path, "CHLA")
     cycle(tmp_path / "1_Sprof.nc", "DA", day=40.25, unit="ru")
     assert "differ in their units" in refusal(tmp_path, "CHLA")
+
+
+def test_a_folder_is_opened_once_and_again_when_a_file_changes(tmp_path, monkeypatch):
+    def save(day, first):
+        variables = {"x": ("depth", [first, 2.0]), "y": ("depth", [3.0, 4.0]), "time": ((), day, DAYS)}
+        dataset = xr.Dataset(variables, {"depth": ("depth", [5.0, 10.0], {"units": "m"})})
+        dataset.to_netcdf(tmp_path / f"{day}.nc", engine="scipy")
+
+    save(1, 1.0)
+    save(2, 1.0)
+    table = read(tmp_path).selection.table
+    with monkeypatch.context() as patch:
+        patch.delattr(xr, "open_dataset")
+        assert values(read(tmp_path, "y")) == [3, 4, 3, 4]
+        assert values(read(tmp_path, where={"depth": 10})) == [2, 2]
+        filtered = read(tmp_path, where={"y": 3})
+    assert (values(filtered), filtered.selection.table) == ([1, 1], table)
+    save(2, 7.0)
+    assert values(read(tmp_path)) == [1, 2, 7, 2]
 
 
 def test_a_real_cycle_in_a_folder_is_that_cycle_of_the_merged_file(real_data, tmp_path):

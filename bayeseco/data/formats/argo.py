@@ -43,6 +43,9 @@ def _best(parameter: str, variables: Variables) -> Variables:
     adjusted = values.notnull() | (_is_among(variables[flags], "4", "4.0") if flags else False)
     adjusted = adjusted.any(adjusted.dims[-1:]) if adjusted.ndim == 2 else adjusted
     if (modes := _in_adjusted_mode(parameter, variables)) is not None and set(modes.dims) <= set(values.dims):
+        if parameter.upper() == "PRES" and flags and values.ndim == 2:
+            # A profile with no CTD data may be in delayed mode, and yet have no adjusted pressure, nor a flag on one.
+            modes = modes & ~_is_among(variables[flags], "", "nan").all(values.dims[-1:])
         adjusted = adjusted | modes
     if not adjusted.any():
         return {}

@@ -1,6 +1,7 @@
 """Who wrote a NetCDF file, and which of its variables are axes: by CF, and as Argo, GOTM and HOT-DOGS write them."""
 
 import re
+from functools import lru_cache
 
 import xarray as xr
 
@@ -24,6 +25,7 @@ _LENGTH_OR_PRESSURE = (
 )
 _FLOOR = r"bottom|bot_?depth|floor|bathy|sea_?bed|sounding"
 _ABOVE_FLOOR = r"(?:above|from|off|over)_(?:the_)?(?:sea_?)?(?:bed|floor|bottom)|\b[hm]ab\b"
+_OF_AN_AXIS = ("units", "standard_name", "long_name", "axis", "positive", "formula_terms")
 _NO_AXIS = r"(?i).*(?:_qc|_error|flags?|_bnds|_bounds?|_sigfigs?|_row_size|_uncertainty)"
 
 
@@ -99,14 +101,25 @@ def _is_vertical(name: str, variable: xr.Variable, listed: bool) -> bool:
 
 def axis_of(name: str, variable: xr.Variable, listed: bool = False) -> str | None:
     """The axis that a variable may be. It is `listed` if the variable that is read names it as a coordinate."""
+    said = variable.attrs.keys() | variable.encoding.keys()
+    attributes = tuple([(key, attribute(variable, key)) for key in _OF_AN_AXIS if key in said])
+    return _axis_of(name, attributes, variable.dtype.kind == "M", variable.dims == (name,), listed)
+
+
+@lru_cache(maxsize=2**12)
+def _axis_of(
+    name: str, attributes: tuple[tuple[str, str], ...], holds_dates: bool, is_dimension: bool, listed: bool
+) -> str | None:
+    """The answer is kept, since the files of a folder describe their variables alike."""
+    variable = xr.Variable([name if is_dimension else ""], [0], dict(attributes))
     unit, standard = attribute(variable, "units"), attribute(variable, "standard_name")
     if re.fullmatch(_NO_AXIS, name):
         return None
-    if is_counted(unit) or variable.dtype.kind == "M" or attribute(variable, "axis").upper() == "T":
+    if is_counted(unit) or holds_dates or attribute(variable, "axis").upper() == "T":
         return "time"
     if degrees := re.fullmatch(r"degrees?_?(n|e)(?:orth|ast)?", unit.lower()):
         return "latitude" if degrees[1] == "n" else "longitude"
-    if _is_vertical(name, variable, listed or variable.dims == (name,)):
+    if _is_vertical(name, variable, listed or is_dimension):
         return "depth"
     plain = ("time", "latitude", "longitude")
     return next((axis for axis in plain if standard == axis or re.fullmatch(_NAMES[axis], name.lower())), None)
@@ -116,22 +129,21 @@ def coordinates(variable: xr.Variable) -> set[str]:
     return {*dimensions(variable), *attribute(variable, "coordinates").split()}
 
 
-def candidates(axis: str, wanted: str, variables: Variables) -> list[str]:
-    """The variables that may be the wanted one's axis, the best described first.
-
-    If the file declares some of them, as its coordinates or by an `axis` attribute, only those count.
-    """
+def candidates(wanted: str, variables: Variables) -> dict[str, list[str]]:
+    """For each axis, the variables that may be the wanted one's, the best described first."""
     listed = coordinates(variables[wanted])
-    found = [n for n, variable in variables.items() if n != wanted and axis_of(n, variable, n in listed) == axis]
-    if axis == "depth":  # a depth that varies over a map alone is the floor's
-        grid = {
-            d
-            for one in ("latitude", "longitude")
-            for n in candidates(one, wanted, variables)
-            for d in variables[n].dims
-        }
-        found = [n for n in found if n in listed or not (len(grid) > 1 and set(variables[n].dims) == grid)]
-        found = [n for n in found if not is_above_floor(n, variables[n])] or found
+    axes = {n: axis_of(n, variable, n in listed) for n, variable in variables.items() if n != wanted}
+    found = {axis: [n for n in axes if axes[n] == axis] for axis in _NAMES}
+    best = {axis: _ranked(axis, found[axis], listed, variables) for axis in ("time", "latitude", "longitude")}
+    # A depth that varies over a map alone is the floor's.
+    grid = {d for n in best["latitude"] + best["longitude"] for d in variables[n].dims}
+    depths = [n for n in found["depth"] if n in listed or not (len(grid) > 1 and set(variables[n].dims) == grid)]
+    depths = [n for n in depths if not is_above_floor(n, variables[n])] or depths
+    return best | {"depth": _ranked("depth", depths, listed, variables)}
+
+
+def _ranked(axis: str, found: list[str], listed: set[str], variables: Variables) -> list[str]:
+    """If the file declares some of them, as its coordinates or by an `axis` attribute, only those count."""
     found = [n for n in found if attribute(variables[n], "standard_name") != "forecast_reference_time"] or found
     varying = any(variables[n].size > 1 for n in found)
 

@@ -17,7 +17,7 @@ import pandas as pd
 import xarray as xr
 
 from bayeseco.data import nearest
-from bayeseco.data.formats import argo, conventions, hotdogs, netcdf_flags
+from bayeseco.data.formats import argo, conventions, hotdogs, netcdf_flags, satellites
 from bayeseco.data.formats.netcdf_cells import Cells, cells_of, choose, linked
 from bayeseco.data.formats.netcdf_depths import Levels, levels
 from bayeseco.data.formats.netcdf_times import Timing, timing
@@ -36,8 +36,20 @@ class NoSuchVariableError(InputError):
 
 
 @contextmanager
-def _opened(content: bytes | Path) -> Iterator[xr.Dataset]:
+def _reading() -> Iterator[None]:
     try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # the libraries raise whatever a damaged file leads them to
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(f"it cannot be read as NetCDF. Is it cut short or damaged? ({cause})") from None
+
+
+@contextmanager
+def _opened(content: bytes | Path) -> Iterator[xr.Dataset]:
+    with _reading():
         with content.open("rb") if isinstance(content, Path) else BytesIO(content) as file:
             start = file.read(4)
         if start == b"CDF\x05":
@@ -46,17 +58,26 @@ def _opened(content: bytes | Path) -> Iterator[xr.Dataset]:
             {"engine": "scipy"} if b"CDF" in start else {"engine": "h5netcdf", "phony_dims": "sort"}
         )
         source = content if isinstance(content, Path) else BytesIO(content)
-        with warnings.catch_warnings(action="ignore"), xr.open_dataset(source, decode_cf=False, **options) as dataset:
+        with xr.open_dataset(source, decode_cf=False, **options) as dataset:
             yield dataset
-    except InputError:
-        raise
-    except Exception as error:  # the libraries raise whatever a damaged file leads them to
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(f"it cannot be read as NetCDF. Is it cut short or damaged? ({cause})") from None
 
 
 def opener(content: bytes | Path) -> Opener:
     return partial(_opened, content)
+
+
+@contextmanager
+def _from_memory(dataset: xr.Dataset) -> Iterator[xr.Dataset]:
+    with _reading():
+        yield dataset
+
+
+def loaded(content: bytes) -> Opener:
+    """For a file that is read many times. NetCDF-4 is opened anew each time, since it may unpack to any size."""
+    if not content.startswith(b"CDF"):
+        return opener(content)
+    with _opened(content) as dataset:
+        return partial(_from_memory, dataset.load())
 
 
 def holder(given: Any) -> Opener:
@@ -82,6 +103,8 @@ def measured(dataset: xr.Dataset) -> list[str]:
 
 def _wanted(dataset: xr.Dataset, request: Request) -> str:
     names = [str(name) for name in dataset.variables]
+    if request.column in dataset.variables:
+        return str(request.column)
     if request.column is not None:
         found = named(request.column, names) or named(re.sub(argo.UNADJUSTED, "", request.column), names)
         if len(found) != 1:
@@ -98,24 +121,22 @@ def _wanted(dataset: xr.Dataset, request: Request) -> str:
 
 
 def _in_time(
-    name: str, variables: Variables, whole: Variables, is_gotm: bool, request: Request
+    name: str, found: list[str], variables: Variables, whole: Variables, is_gotm: bool, request: Request
 ) -> tuple[str | None, Timing]:
     """The variable of the times, and what they stand for."""
     keys = request.time
     if keys is not None and (keys.column or keys.month or keys.day):
         found = [axis] if (axis := called(keys.column, variables)) else []
-    else:
-        found = conventions.candidates("time", name, variables)
     return (found[0], timing(found, name, whole, is_gotm, keys)) if found else (None, Timing())
 
 
 def _in_depth(
-    name: str, variables: Variables, whole: Variables, rows: Cells, is_gotm: bool, request: Request
+    name: str, found: list[str], variables: Variables, whole: Variables, rows: Cells, is_gotm: bool, request: Request
 ) -> tuple[Levels, str | None]:
     """The depths, or else why there are none. That matters only where the study gives none of its own."""
     keys = request.depth
     try:
-        return levels(name, variables, whole, rows, is_gotm, keys), None
+        return levels(name, found, variables, whole, rows, is_gotm, keys), None
     except InputError as error:
         return Levels(), str(error) if keys is None or called(keys.column, variables) else None
 
@@ -143,18 +164,20 @@ def read(open_dataset: Opener, request: Request) -> Table:
         name, is_gotm = _wanted(dataset, request), conventions.is_gotm(dataset)
         whole = {str(key): variable for key, variable in dataset.variables.items()}
         whole, notes = argo.by_data_mode(name, whole, request)
+        if request.time is None and (covered := satellites.coverage(dataset, name, whole)):
+            whole, notes = whole | covered, [*notes, "its time is from `time_coverage_start` and `time_coverage_end`."]
         own, links = dimensions(whole[name]), linked(dataset, name)
         variables = {key: variable for key, variable in whole.items() if set(dimensions(variable)) <= {*own, *links}}
 
-        time, when = _in_time(name, variables, whole, is_gotm, request)
+        found = conventions.candidates(name, variables)
+        time, when = _in_time(name, found["time"], variables, whole, is_gotm, request)
         for key, series in ((time, when.times), (_SPAN, when.days)):
             if key and time and series is not None:
                 variables[key] = xr.Variable(whole[time].dims, series.to_numpy().reshape(whole[time].shape))
-        north, east = (
-            next(iter(conventions.candidates(axis, name, variables)), None) for axis in ("latitude", "longitude")
-        )
+        north, east = (next(iter(found[axis]), None) for axis in ("latitude", "longitude"))
         span = None if when.days is None else _SPAN
-        instants = when.instants or conventions.is_argo(dataset)
+        delayed = satellites.DELAY in variables and span is None and not request.raw
+        instants = when.instants or delayed or conventions.is_argo(dataset)
         layout = Layout(time, latitude=north, longitude=east, instants=instants, span=span, repeats=when.repeats)
         if is_hotdogs := conventions.is_hotdogs(dataset):
             dated = hotdogs.layout({key: attribute(variable, "units") for key, variable in variables.items()})
@@ -171,7 +194,7 @@ def read(open_dataset: Opener, request: Request) -> Table:
             "instants among means": selected - len(rows.index),
         }
 
-        depths, doubt = _in_depth(name, variables, whole, rows, is_gotm, request)
+        depths, doubt = _in_depth(name, found["depth"], variables, whole, rows, is_gotm, request)
         doubts = {axis: why for axis, why in (("time", when.doubt), ("depth", doubt)) if why}
         layout = replace(layout, depth=depths.name, layer=depths.layer, doubts=doubts)
         axes = [axis for axis in (layout.time, layout.clock, span, north, east) if axis]
@@ -179,6 +202,9 @@ def read(open_dataset: Opener, request: Request) -> Table:
         plain = [key for key in variables if re.fullmatch("(?i)date|year|month|day|doy|day_of_year|hour", key)]
         columns = {key: rows.of(variables[key]) for key in (*axes, *(plain if layout.time is None else ()), name)}
         frame = pd.DataFrame(columns | depths.columns)
+        if delayed and time and frame[time].dtype.kind == "M":
+            frame[time] += satellites.delays(variables[satellites.DELAY], rows)
+            notes.append(f"each pixel's time is {time!r} plus its {satellites.DELAY!r}.")
         _require_sea(frame, name, layout, request, applied)
 
         style = f"{attribute(dataset, 'Conventions')} {conventions.name(dataset)}"

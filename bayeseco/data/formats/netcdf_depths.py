@@ -127,11 +127,17 @@ def _layers(name: str, wanted: str, variables: Variables, whole: Variables, rows
 
 
 def levels(
-    wanted: str, variables: Variables, whole: Variables, rows: Cells, is_gotm: bool, keys: Depth | None
+    wanted: str,
+    found: list[str],
+    variables: Variables,
+    whole: Variables,
+    rows: Cells,
+    is_gotm: bool,
+    keys: Depth | None,
 ) -> Levels:
-    """The `variables` are those of the `whole` file that go with the wanted one."""
+    """From the candidates that were `found`. The `variables` are those of the `whole` file that go with this one."""
     named = called(keys.column if keys else None, variables)
-    found = [named] if named else conventions.candidates("depth", wanted, variables)
+    found = [named] if named else found
     formulas = [
         n
         for n in found

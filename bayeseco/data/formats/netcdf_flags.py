@@ -128,7 +128,7 @@ def scheme_of(name: str, codes: pd.Series, whole: Variables, conventions: str) -
     if "woce" in said:
         woce = WOCE_BOTTLE if name.lower().startswith("bottle") else WOCE
         return replace(woce, kept=("0", *(woce.kept or ())))  # 0 is no flag
-    found = set(present(codes))
+    found = set(present(codes)) if "flag_meanings" in variable.attrs else set()
     if (meanings := _meanings(variable, found)) is None:
         schemes = (
             known for text in (said, conventions.lower()) for key, known in _BY_NAME.items() if re.search(key, text)

@@ -2,27 +2,31 @@
 
 from collections import Counter
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 
 import pandas as pd
 
 from bayeseco import limits
+from bayeseco.data import nearest
 from bayeseco.data.flags import Flags, together
 from bayeseco.data.folders import files_in
 from bayeseco.data.formats import argo, netcdf
 from bayeseco.data.formats.request import Request
-from bayeseco.data.tables import Table
+from bayeseco.data.tables import Table, named
 from bayeseco.errors import InputError, within
 
+_SMALL = 300_000_000  # bytes. A folder up to this size is kept in memory.
+_TABLES = 16  # that are kept of one folder
 
-def _tables(folder: Path, request: Request) -> tuple[dict[Path, Table], int]:
+
+def _tables(files: dict[Path, netcdf.Opener], request: Request) -> tuple[dict[Path, Table], int]:
     """Those of the files that have the variable, and how many lack it."""
     tables, lacking, rows = {}, [], 0
-    for path in files_in(folder):
+    for path, opener in files.items():
         with within(path.name):
             try:
-                tables[path] = netcdf.read(netcdf.opener(path), request)
+                tables[path] = netcdf.read(opener, request)
             except netcdf.NoSuchVariableError as error:
                 lacking.append(error)
                 continue
@@ -80,8 +84,8 @@ def _later(tables: list[Table], name: str, index: pd.Index) -> pd.Series:
     return pd.concat(parts).set_axis(index)
 
 
-def read(folder: Path, request: Request) -> Table:
-    by_path, lacking = _tables(folder, request)
+def _one_table(files: dict[Path, netcdf.Opener], request: Request) -> Table:
+    by_path, lacking = _tables(files, request)
     _require_alike(by_path)
     tables = list(by_path.values())
     frame = pd.concat({path.name: table.frame for path, table in by_path.items()})
@@ -100,3 +104,35 @@ def read(folder: Path, request: Request) -> Table:
         others={name: partial(_later, tables, name, frame.index) for name in others},
         notes=(f"{len(tables)} files were read.", *left_out, *dict.fromkeys(n for t in tables for n in t.notes)),
     )
+
+
+class _Kept:
+    """A small folder's files, opened once for all their variables, and the tables that were last read from them."""
+
+    def __init__(self, contents: tuple[tuple[Path, bytes], ...]) -> None:
+        self.files: dict[Path, netcdf.Opener] = {}
+        self.dimensions: set[str] = set()
+        self.tables: dict[str, Table] = {}
+        for path, content in contents:
+            with within(path.name):
+                self.files[path] = netcdf.loaded(content)
+                with self.files[path]() as dataset:
+                    self.dimensions.update(map(str, dataset.sizes))
+
+    def table(self, request: Request) -> Table:
+        # The other filters are applied to the table later, and a forcing's name matters only without a `column`.
+        where = {k: v for k, v in request.where.items() if named(k, self.dimensions) or nearest.is_asked(v)}
+        request = replace(request, where=where, forcing=None if request.column else request.forcing)
+        if (key := repr(request)) not in self.tables:
+            self.tables = dict([*self.tables.items(), (key, _one_table(self.files, request))][-_TABLES:])
+        return self.tables[key]
+
+
+_kept = lru_cache(maxsize=2)(_Kept)  # by the files' content, so that a changed file is never missed
+
+
+def read(folder: Path, request: Request) -> Table:
+    paths = files_in(folder)
+    if sum(path.stat().st_size for path in paths) > _SMALL:
+        return _one_table({path: netcdf.opener(path) for path in paths}, request)
+    return _kept(tuple((path, path.read_bytes()) for path in paths)).table(request)

@@ -24,8 +24,9 @@ def attribute(holder: xr.Variable | xr.Dataset, name: str) -> str:
 
 def called(name: str | None, variables: Variables) -> str | None:
     """The variable of this name, in upper or lower case."""
-    by_case = {other.lower(): other for other in variables}
-    return None if name is None else name if name in variables else by_case.get(name.lower())
+    if name is None or name in variables:
+        return name
+    return {other.lower(): other for other in variables}.get(name.lower())
 
 
 def method_along(variable: xr.Variable, names: Collection[str]) -> str:
@@ -95,7 +96,8 @@ def cells(variable: xr.Variable) -> np.ndarray:
     if _is_spelt_out(variable):
         values = np.ascontiguousarray(values).view(f"S{values.shape[-1]}")[..., 0]
     if values.dtype.kind == "S":
-        return np.asarray(np.char.strip(np.char.decode(values, "latin-1")), object)
+        few, which = np.unique(values, return_inverse=True)
+        return np.array([cell.decode("latin-1").strip() for cell in few], object)[which.ravel()].reshape(values.shape)
     if values.dtype.kind == "O" and values.size and hasattr(values.flat[0], "calendar"):
         return from_models(values.ravel()).reshape(values.shape)
     if values.dtype.kind == "O":  # xarray leaves characters as bytes, among NaNs
