@@ -13,7 +13,7 @@ NPZD = be.get_model("npzd")
 
 def gotm_output():
     """Levels run from the bed upward and move with the surface; the diffusivity lies on their faces."""
-    seconds = 86400.0 * np.arange(62)
+    seconds = 21600.0 * np.arange(4 * 62)
     surface = 0.5 * np.sin(seconds / 2e5)[:, None]
     faces = np.linspace(100, 0, 21) + 0 * surface
     centres = (faces[:, 1:] + faces[:, :-1]) / 2

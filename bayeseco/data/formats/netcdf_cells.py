@@ -101,7 +101,7 @@ class Cells:
 
     def of(self, variable: xr.Variable) -> pd.Series:
         """A variable's value in each row. Only the chosen part of it is read."""
-        part = cells(variable.isel(self.chosen, missing_dims="ignore"))
+        part = cells(variable.isel(self.chosen, missing_dims="ignore") if self.chosen else variable)
         values = part[tuple(self.positions[dimension] for dimension in dimensions(variable))]
         return pd.Series(np.broadcast_to(values, len(self.index)).copy(), self.index)
 

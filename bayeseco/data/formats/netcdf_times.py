@@ -84,7 +84,9 @@ def _are_middles(stamps: pd.Series) -> bool:
 
 def _disagree(found: list[str], variables: Variables) -> bool:
     """Whether another candidate gives other times, when the first is not plainly the one."""
-    first, *others = (unpacked(variables[name]) for name in (found[:1] if found[0].lower() == "time" else found))
+    if len(found) == 1 or found[0].lower() == "time":
+        return False
+    first, *others = (unpacked(variables[name]) for name in found)
     dated = [other for other in others if other.dtype.kind == first.dtype.kind == "M"]
     return any(bool((abs(first - other) > np.timedelta64(1, "h")).any()) for other in dated)
 

@@ -19,7 +19,9 @@ def _text(value: object) -> str:
 
 
 def attribute(holder: xr.Variable | xr.Dataset, name: str) -> str:
-    return _text(holder.attrs.get(name, (holder.encoding.get(name) or "") if name in _LINKS else ""))
+    if name in holder.attrs:
+        return _text(holder.attrs[name])
+    return _text(holder.encoding.get(name) or "") if name in _LINKS else ""
 
 
 def called(name: str | None, variables: Variables) -> str | None:
@@ -52,8 +54,9 @@ def bounds(name: str, variables: Variables) -> np.ndarray | None:
 
 def _is_spelt_out(variable: xr.Variable) -> bool:
     """Whether its last dimension runs along a text. In Argo's flags, each character is a cell."""
-    last = str(variable.dims[-1]).lower() if variable.ndim else ""
-    return variable.dtype == "S1" and any(word in last for word in ("str", "char", "len", "date_time", "desc"))
+    if variable.dtype != "S1" or not variable.dims:
+        return False
+    return bool(re.search("str|char|len|date_time|desc", str(variable.dims[-1]).lower()))
 
 
 def dimensions(variable: xr.Variable) -> list[str]:
