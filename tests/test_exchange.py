@@ -24,19 +24,19 @@ def inert(forcing=None, **sections):
 @pytest.mark.parametrize("rate", ["0.05 d-1", {"monthly": [0.05] * 12, "unit": "d-1"}])
 def test_a_tracer_approaches_the_water_around_exponentially(rate):
     run = inert(exchange={"rate": rate, "outside": {"dye": 8}})
-    assert_allclose(run["dye"][:, 3], 8 - 6 * np.exp(-0.05 * DAYS), rtol=1e-4)
+    assert_allclose(run["dye"][:, 3], 8 - 6 * np.exp(-0.05 * DAYS), rtol=1e-9)
 
 
 def test_restoring_is_the_same_exchange():
     restored = inert(restoring={"dye": {"value": 8, "time_scale": "20 d"}})
-    assert_allclose(restored["dye"], inert(exchange={"rate": "0.05 d-1", "outside": {"dye": 8}})["dye"], rtol=1e-12)
+    assert_allclose(restored["dye"], inert(exchange={"rate": "0.05 d-1", "outside": {"dye": 8}})["dye"], rtol=1e-4)
 
 
 def test_the_rate_follows_the_wind_and_stops_under_ice():
     exchange = {"rate": "0.02 d-1", "wind_power": 2, "outside": {"dye": 8}}
     run = inert({"wind": "16 knots", "ice": "25 %"}, exchange=exchange)
     assert_allclose(run["exchange_rate"], 0.02 * 4 * 0.75)
-    assert_allclose(run["dye"][:, 0], 8 - 6 * np.exp(-0.06 * DAYS), rtol=1e-4)
+    assert_allclose(run["dye"][:, 0], 8 - 6 * np.exp(-0.06 * DAYS), rtol=1e-9)
     assert_allclose(inert({"wind": "16 knots", "ice": 1}, exchange=exchange)["dye"], 2)
 
 

@@ -17,6 +17,7 @@ from bayeseco.ecosystem.graphs import in_double_precision, substitute, total
 from bayeseco.ecosystem.laws import EMPTY, limiter
 from bayeseco.ecosystem.model import Ecosystem, in_own_unit, per_volume
 from bayeseco.ecosystem.processes import Process, gathered
+from bayeseco.ecosystem.replacement import Replacement
 from bayeseco.ecosystem.symbols import Expression, Parameter, Symbol, Tracer
 
 Scheme = Literal["heun", "euler"]
@@ -77,12 +78,15 @@ def _flows(process: Process, rate: Expression) -> list[tuple[Expression, dict, d
 def _euler_stage(model: Ecosystem) -> tuple[State, dict[Record, Expression]]:
     """One limited Euler step from the tracers' own symbols, and what it can record."""
     tracers = list(model.tracers.values())
-    flows = [(process, *flow) for process in model.processes for flow in _flows(process, process.rate)]
+    limited = [process for process in model.processes if not isinstance(process, Replacement)]
+    flows = [(process, *flow) for process in limited for flow in _flows(process, process.rate)]
     reach = {t: cell.step / (per_volume(t, t) + EMPTY) for t in tracers}
     wanted = {t: total([rate * takes[t] for _, rate, takes, _ in flows if t in takes]) for t in tracers}
     allowed = {t: limiter(MARGIN * reach[t] * wanted[t]) for t in tracers}
 
-    applied: dict[Process, list[Expression]] = {process: [] for process in model.processes}
+    applied: dict[Process, list[Expression]] = {
+        p: [p.flow] if isinstance(p, Replacement) else [] for p in model.processes
+    }
     losses: dict[Tracer, list[Expression]] = {t: [] for t in tracers}
     gains: dict[Tracer, list[Expression]] = {t: [] for t in tracers}
     sent_down: dict[Tracer, list[Expression]] = {t: [] for t in tracers}
@@ -155,10 +159,16 @@ def cell_step(model: Ecosystem, scheme: Scheme, records: Sequence[Record]) -> Ce
             if record.kind != "quantity" or is_rate(model, record.name):
                 kept[record] = 0.5 * (kept[record] + later)
 
+    replacements = [process for process in model.processes if isinstance(process, Replacement)]
+    inflows = substitute([process.rate for process in replacements], dict(zip(tracers, advanced, strict=True)))
+    for process, inflow in zip(replacements, inflows, strict=True):
+        advanced[tracers.index(process.tracer)] += cell.step * inflow
+    applied = {process.flow: inflow for process, inflow in zip(replacements, inflows, strict=True)}
+
     distances = [cell.step * speed for speed in substitute(list(model.speeds.values()), start)]
     downward = [pt.switch(distance >= 0, distance, 0.0) for distance in distances]
     upward = [pt.switch(distance >= 0, 0.0, -distance) * (1 - cell.is_top) for distance in distances]
-    values = [kept[record] if record in kept else model.tracers[record.name] for record in records]
+    values = substitute([kept[own] if own in kept else model.tracers[own.name] for own in records], applied)
 
     results = iter(in_double_precision(as_scaled(model, [*advanced, *downward, *upward, *values])))
     groups = [[next(results) for _ in group] for group in (advanced, downward, upward, values)]

@@ -40,7 +40,7 @@ def applied_forcing(site: Site, values: Mapping[str, float], column: int = 0) ->
     expressions = as_scaled(model, [each.expression if isinstance(each, Output) else each for each in shown])
     given = {symbol: np.ravel(array) for symbol, array in own.fields.items() if isinstance(symbol, Forcing)}
     given |= {model.parameters[name]: np.array(value) for name, value in site.own(values).items()}
-    arrays = evaluate(expressions, given, own.diffusivity.size) if shown else []
+    arrays = list(evaluate(expressions, given, own.diffusivity.size)) if shown else []
     for each, array in zip(shown, arrays, strict=True):
         add(each.name, array.reshape(own.diffusivity.shape), each.unit, each.description)
     if own.mixing is not None and own.mixing.depth is not None:

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from bayeseco.column.clock import Clock
 from bayeseco.column.fields import Field
+from bayeseco.data.stated_units import unit_of_variable
 from bayeseco.data.trajectories import read_trajectories
 from bayeseco.errors import InputError, require_known, within
 from bayeseco.study.inputs import Inputs
@@ -50,7 +51,7 @@ def along(track: Track | None, keys: InitialKeys, unit: str, inputs: Inputs) -> 
     point, level = np.nonzero((table >= low) & (table <= high) & ~np.isin(table, markers))
     if not len(point):
         raise InputError(f"{keys.along!r} has no value on it.")
-    values = inputs.conversion(keys.unit or own_unit, unit, keys.convert)(table[point, level])
+    values = inputs.conversion(unit_of_variable(own_unit, keys), unit, keys.convert)(table[point, level])
     return Field(values, track.times[point], None if depths is None else depths[level])
 
 

@@ -11,6 +11,7 @@ from bayeseco.ecosystem import cell
 from bayeseco.ecosystem.laws import followable
 from bayeseco.ecosystem.model import Ecosystem
 from bayeseco.ecosystem.processes import Output, Outside, Process
+from bayeseco.ecosystem.replacement import Replacement, replaced_per_day
 from bayeseco.ecosystem.symbols import Expression, Forcing, Tracer
 from bayeseco.errors import InputError, require_known, within
 from bayeseco.study.columns.amounts import with_unit
@@ -102,16 +103,8 @@ def _entering(name: str, rate: Expression, tracer: Tracer, source: str, apart: C
     return Process(name, rate, {Outside(source, tracer.contains): 1}, gives, reversible=True, transport=True)
 
 
-def _replacing(
-    section: str, rates: Mapping[Tracer, Expression], scales: Mapping[Tracer, Expression], verb: str
-) -> list[Process]:
-    """Water from outside takes the place of the column's own, at a rate in d-1 for each tracer."""
-    processes = []
-    for tracer, rate in rates.items():
-        outside = Forcing(f"{section}.{tracer.name}", tracer.unit, f"{tracer.name} in the water around")
-        gain = rate * (scales.get(tracer, 1.0) * outside - tracer)
-        processes.append(_entering(f"{verb} of {tracer.name}", gain, tracer, "surrounding water", rates))
-    return processes
+def _around(section: str, tracer: Tracer) -> Forcing:
+    return Forcing(f"{section}.{tracer.name}", tracer.unit, f"{tracer.name} in the water around")
 
 
 def with_exchanges(model: Ecosystem, keys: StudyKeys) -> Ecosystem:
@@ -127,19 +120,22 @@ def with_exchanges(model: Ecosystem, keys: StudyKeys) -> Ecosystem:
         gain = constants[f"surface_flux_{tracer.name}_scale"] * flux * cell.is_top / cell.thickness
         processes.append(_entering(f"surface flux of {tracer.name}", gain, tracer, "atmosphere", fed))
 
-    rates: dict[Tracer, Expression] = {}
-    for tracer in _in_water(model, RESTORING, keys.restoring):
+    restored = _in_water(model, RESTORING, keys.restoring)
+    for tracer in restored:
         with within(f"{RESTORING}.{tracer.name}.below"):
             deep = cell.depth > abs(quantity(keys.restoring[tracer.name].below, "m"))
         rate = 1 / constants[f"restoring_{tracer.name}_time_scale"]
-        rates[tracer] = deep * rate * followable(rate)
-    processes += _replacing(RESTORING, rates, {}, "restoring")
+        gain = deep * rate * followable(rate) * (_around(RESTORING, tracer) - tracer)
+        processes.append(_entering(f"restoring of {tracer.name}", gain, tracer, "surrounding water", restored))
 
     if keys.exchange is not None:
         _in_water(model, OUTSIDE, keys.exchange.outside)
         rate = _exchange_rate(model, keys, constants)
         scales = {t: constants[f"outside_{t.name}_scale"] for t in model.tracers.values() if t.place == "water"}
         scales |= {t: scale * scales[t.follows] for t, scale in scales.items() if t.follows is not None}
-        processes += _replacing(OUTSIDE, dict.fromkeys(scales, rate * followable(rate)), scales, "exchange")
+        share = replaced_per_day(rate)
+        for tracer, scale in scales.items():
+            outside, followers = scale * _around(OUTSIDE, tracer), [t for t in scales if t.follows is tracer]
+            processes.append(Replacement(f"exchange of {tracer.name}", tracer, share, outside, followers))
         outputs.append(Output(RATE, rate, "d-1", "rate of exchange with the water around"))
     return model.extended(processes=processes, outputs=outputs) if processes else model

@@ -36,8 +36,8 @@ def read_profile(
     at = np.append(grid.centres, grid.depth)
     if field.depths is not None and (keys.depth is None or keys.depth.value is None):
         require_reach(field.depths, grid, at, field.extend)
-    dated = field.times is not None and not field.repeats
-    if dated and (away := np.abs(np.add(field.times, clock.spin_up_days)).min()) > USUAL_GAP:
+    away = 0 if field.times is None or field.repeats else np.abs(field.times + clock.spin_up_days).min()
+    if away > USUAL_GAP:
         inputs.note(f"its nearest profile is {away:.0f} days from the start of the run.")
     return field.at_start(clock, grid, at)
 
