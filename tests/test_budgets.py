@@ -144,3 +144,21 @@ def test_a_scenario_changes_what_it_names_and_each_draw_is_compared_with_itself(
 def test_what_is_refused_before_a_fit(sections, message):
     with pytest.raises(be.InputError, match=message):
         be.check(study(**sections))
+
+
+def test_the_budgets_of_two_years_average_to_that_of_both():
+    def tables(first, last):
+        column = {"period": ["2010-12-01", "2013-01-20"], "step": "12 h"}
+        found = be.budget(study(column=column, bottom={"nitrate": 9}, analysis={"period": [first, last]}))
+        return found["budget"].set_index(["tracer", "term"])["amount"], found["indices"].set_index("quantity")["amount"]
+
+    (first, _), (second, _) = tables("2011-01-01", "2011-12-31"), tables("2012-01-01", "2012-12-31")
+    both, indices = tables("2011-01-01", "2012-12-31")
+    assert_allclose((365 * first + 366 * second) / 731, both, rtol=1e-9, atol=1e-12)
+    assert not np.allclose(first, second, rtol=0.01)
+    assert indices["annual_export"] == pytest.approx(indices["export_N"] * 6.625 * 0.365)
+    annual = indices["net_community_production"] / 12.011 * 0.365
+    assert indices["annual_net_community_production"] == pytest.approx(annual, rel=1e-3)
+    assert "annual_export" not in tables("2011-01-01", "2012-06-30")[1]
+    with pytest.raises(be.InputError, match=r"analysis\.period: .* within the column's period"):
+        tables("2011-01-01", "2014-01-01")

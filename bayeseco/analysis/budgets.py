@@ -79,7 +79,7 @@ def food_web(ledger: Ledger, flows: Flows) -> Rows:
 
 def export(ledger: Ledger, flows: Flows) -> Rows:
     rows: Rows = {}
-    for element, profile in zip(ledger.elements, flows.contents @ flows.sinking.mean(axis=0), strict=True):
+    for element, profile in zip(ledger.elements, flows.contents @ flows.sinking[ledger.days].mean(axis=0), strict=True):
         unit = f"{element_unit(ledger, element)} d-1"
         rows |= {(element, depth, unit): flux for depth, flux in zip(ledger.grid.interfaces[1:], profile, strict=True)}
     return rows

@@ -9,12 +9,13 @@ from bayeseco.analysis.budgets import Rows, element_unit
 from bayeseco.analysis.ledger import Flows, Ledger
 from bayeseco.errors import InputError, within
 from bayeseco.study.columns.amounts import with_unit
-from bayeseco.units import conversion, per_area, quantity
+from bayeseco.units import DAYS_PER_YEAR, conversion, per_area, quantity
 
 Index = tuple[str, str, str, float]  # name, unit, description, value
 
 EUPHOTIC_SHARE, BLOOM_THRESHOLD = 0.01, 1.05
 _PRODUCTION = ("net_primary_production", "primary_production")
+_ANNUAL, _TO_ANNUAL = "mol C m-2 yr-1", DAYS_PER_YEAR / 1000  # the factor is from mmol C m-2 d-1
 
 
 def peak(places: np.ndarray, values: np.ndarray) -> float:
@@ -43,7 +44,7 @@ class Indices:
         self.ledger, self.keys, self.quantities = ledger, ledger.study.keys.analysis, ledger.model.quantities
         with within("analysis.export_lag"):
             self.lag = round(with_unit(self.keys.export_lag, "d"))
-            if self.lag >= ledger.clock.days:
+            if self.lag >= ledger.length:
                 raise InputError("it must be shorter than the period.")
         known = (n for n, q in self.quantities.items() if "nitrate" in (n.casefold(), q.description.casefold()))
         self.nitrate = next(known, None)
@@ -84,23 +85,39 @@ class Indices:
     def _export(self, flows: Flows, integrals: Mapping[str, float]) -> Iterator[Index]:
         """In a repeating year a lag only shifts the mean round, so it changes nothing."""
         ledger, lag = self.ledger, 0 if self.ledger.clock.repeats else self.lag
-        sinking = flows.contents @ flows.sinking[lag:, :, ledger.zone.stop - 1].mean(axis=0)
+        sinking = flows.contents @ flows.sinking[ledger.days][lag:, :, ledger.zone.stop - 1].mean(axis=0)
         where = f"{ledger.grid.interfaces[ledger.zone.stop]:g} m" + (f", from day {lag} on" if lag else "")
         exports = {}
         for own, flux in zip(ledger.elements, sinking, strict=True):
             if any(own in tracer.contains for tracer in ledger.model.speeds):
                 exports[own] = flux, f"{element_unit(ledger, own)} d-1"
                 yield f"export_{own}", exports[own][1], f"what sinks past {where}", flux
-        production, element = self._first(_PRODUCTION), next((e for e in "CN" if e in exports), None)
-        if production and element:
+        if (element := next((own for own in "CN" if own in exports), None)) is None:
+            return
+        carbon, assumed = (1.0, "") if element == "C" else (cn := self.keys.carbon_to_nitrogen, f" at C:N {cn:g}")
+        with suppress(InputError):  # a model may count in units that are no amounts of an element
+            flux, unit = exports[element]
+            flux *= carbon * conversion(unit, f"mmol {element} m-2 d-1").scale
+            if self._whole_years:
+                yield "annual_export", _ANNUAL, f"carbon that sinks past {where}{assumed}", flux * _TO_ANNUAL
+            if production := self._first(_PRODUCTION):
+                made = self._carbon(production, integrals)
+                yield "e_ratio", "1", f"export{assumed} over {production}", _over(flux, made)
+
+    @property
+    def _whole_years(self) -> bool:
+        """Only then does a mean over the period weigh the seasons equally."""
+        years = round(self.ledger.length / 365.25)
+        return years > 0 and abs(self.ledger.length - 365.25 * years) <= 1
+
+    def _carbon(self, name: str, integrals: Mapping[str, float]) -> float:
+        return integrals[name] * conversion(self._unit(name), "mmol C m-2 d-1").scale
+
+    def _annual(self, integrals: Mapping[str, float]) -> Iterator[Index]:
+        if self._whole_years and (name := "net_community_production") in self.quantities:
             with suppress(InputError):
-                flux, unit = exports[element]
-                flux *= conversion(unit, f"mmol {element} m-2 d-1").scale
-                made = integrals[production] * conversion(self._unit(production), "mmol C m-2 d-1").scale
-                carbon, assumed = (
-                    (1.0, "") if element == "C" else (cn := self.keys.carbon_to_nitrogen, f" at C:N {cn:g}")
-                )
-                yield "e_ratio", "1", f"export{assumed} over {production}", _over(carbon * flux, made)
+                about = "net community production in a year"
+                yield f"annual_{name}", _ANNUAL, about, self._carbon(name, integrals) * _TO_ANNUAL
 
     def _first(self, names: Sequence[str]) -> str | None:
         return next((name for name in names if name in self.quantities), None)
@@ -134,7 +151,8 @@ class Indices:
             yield "euphotic_depth", "m", "where the mean share of the surface light is 1 %", found
 
     def _bloom(self, surface: np.ndarray) -> Iterator[Index]:
-        days, since = np.arange(len(surface)) + 0.5, f"days since the start of {self.ledger.clock.describe(0)}"
+        days = np.arange(len(surface)) + 0.5
+        since = f"days since the start of {self.ledger.clock.describe(self.ledger.days.start)}"
         top = int(surface.argmax())
         onset = crossing(days[top::-1], -surface[top::-1], -BLOOM_THRESHOLD * np.median(surface))
         yield (
@@ -147,12 +165,13 @@ class Indices:
         yield "bloom_onset_day", "d", f"{since}, when it last rose past {BLOOM_THRESHOLD} times its median", onset
 
     def __call__(self, flows: Flows) -> Rows:
-        zone, names = self.ledger.zone, list(self.quantities)
-        means = dict(zip(names, flows.daily.mean(axis=0), strict=True))
+        zone, names, daily = self.ledger.zone, list(self.quantities), flows.daily[self.ledger.days]
+        means = dict(zip(names, daily.mean(axis=0), strict=True))
         integrals = dict(zip((process.name for process in self.ledger.named), flows.rates, strict=True))
         integrals |= {name: mean[zone] @ self.ledger.grid.thickness[zone] for name, mean in means.items()}
-        found = [*self._integrals(integrals), *self._export(flows, integrals), *self._depths(means)]
+        found = [*self._integrals(integrals), *self._annual(integrals), *self._export(flows, integrals)]
+        found += self._depths(means)
         if "chlorophyll" in names:
-            found += self._bloom(flows.daily[:, names.index("chlorophyll"), 0])
+            found += self._bloom(daily[:, names.index("chlorophyll"), 0])
         unique = {index[0]: index for index in (*found, *self._ratios(integrals))}
         return {(name, unit, about): float(value) for name, unit, about, value in unique.values()}

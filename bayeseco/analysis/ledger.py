@@ -11,6 +11,7 @@ import numpy as np
 import pytensor
 
 from bayeseco.analysis.transport import transport
+from bayeseco.column.clock import Clock
 from bayeseco.column.grid import Grid
 from bayeseco.column.step import Record
 from bayeseco.ecosystem.graphs import UNCOMPILED
@@ -34,7 +35,7 @@ MOVES = {  # each term of a budget that is no process, and the kind of transport
 
 @dataclass(frozen=True, eq=False)
 class Flows:
-    """One run. Amounts are per m² of the zone, and rates are their means per day."""
+    """One run. Amounts are per m² of the zone, and rates are their means per day over the ledger's days."""
 
     stock: np.ndarray  # by tracer, its mean
     change: np.ndarray  # by tracer, its end less its start, per day
@@ -42,7 +43,7 @@ class Flows:
     lost: np.ndarray  # by exit of the ledger, net
     moves: np.ndarray  # by (term of MOVES, tracer), net gains
     rates: np.ndarray  # by process that a ratio names, its flow
-    sinking: np.ndarray  # by (day, tracer, layer), through its lower face
+    sinking: np.ndarray  # by (day of the whole run, tracer, layer), through its lower face
     daily: np.ndarray  # by (day, tracer or output, layer), in its own unit
     contents: np.ndarray  # by (element, tracer)
 
@@ -59,6 +60,18 @@ def read_zone(study: Study, grid: Grid) -> slice:
     return slice(int(inside[0]), int(inside[-1]) + 1)
 
 
+def read_days(study: Study, clock: Clock) -> slice:
+    """The days of the run over which the study takes its budgets."""
+    if study.keys.analysis.period is None:
+        return slice(0, clock.days)
+    if clock.start is None:
+        raise InputError("analysis.period: a repeating year has no dates.")
+    first, last = ((day - clock.start).days for day in study.keys.analysis.period)
+    if not 0 <= first <= last < clock.days:
+        raise InputError(f"analysis.period: give two dates in order, within the column's period, {clock.period}.")
+    return slice(first, last + 1)
+
+
 def _net(process: Process, pool: Pool) -> Expression:
     if process.to_bed and isinstance(pool, Tracer) and pool in process.gives:
         return gathered(process.flow * process.gives[pool]) - process.flow * process.takes.get(pool, 0.0)
@@ -72,6 +85,8 @@ class Ledger:
         [site], model = study.sites, study.model
         self.study, self.model, self.grid, self.clock = study, model, site.column.grid, site.column.clock
         self.zone, self.tracers = read_zone(study, self.grid), list(model.tracers.values())
+        self.days = read_days(study, self.clock)
+        self.length = self.days.stop - self.days.start  # in days
         self.elements = list(dict.fromkeys(element for tracer in self.tracers for element in tracer.contains))
         pools = [(process, pool) for process in model.processes for pool in process.takes | process.gives]
         self.entries = [(process, pool) for process, pool in pools if isinstance(pool, Tracer)]
@@ -120,28 +135,29 @@ class Ledger:
         stocks = records[:, : len(self.tracers)] * per_unit[0] * dz
         state = (held + clock.step * (self.of_tracer @ gains)) / per_unit
         moved = transport(self.model, self._site.column_at(self._site.constants(values), column), state, speeds)
-        through = np.pad(moved.sunk.sum(axis=0), ((0, 0), (1, 0)))
+        steps = slice(self.days.start * clock.steps_per_day, self.days.stop * clock.steps_per_day)
+        through = np.pad(moved.sunk[steps].sum(axis=0), ((0, 0), (1, 0)))
         transfers, settled, mixed, carried = (
-            amounts[..., zone].sum(axis=(0, 2))
+            amounts[steps, :, zone].sum(axis=(0, 2))
             for amounts in (held * dz - stocks[:-1], moved.settled, moved.mixed, moved.carried)
         )
         moves = [transfers, through[:, zone.start], -through[:, zone.stop], settled, mixed, carried]
 
         def integral(rates: np.ndarray) -> np.ndarray:
-            return rates.mean(axis=0)[:, zone] @ dz[zone]
+            return rates[steps].mean(axis=0)[:, zone] @ dz[zone]
 
-        def by_day(steps: np.ndarray) -> np.ndarray:
-            return steps.reshape(clock.days, clock.steps_per_day, *steps.shape[1:]).mean(axis=1)
+        def by_day(rows: np.ndarray) -> np.ndarray:
+            return rows.reshape(clock.days, clock.steps_per_day, *rows.shape[1:]).mean(axis=1)
 
         contents = np.reshape(
             self._contents(*(values[name] for name in self.model.parameters)), (-1, len(self.tracers))
         )
         return Flows(
-            stock=stocks[:-1, :, zone].sum(axis=2).mean(axis=0),
-            change=(stocks[-1] - stocks[0])[:, zone].sum(axis=1) / clock.days,
+            stock=stocks[steps, :, zone].sum(axis=2).mean(axis=0),
+            change=(stocks[steps.stop] - stocks[steps.start])[:, zone].sum(axis=1) / self.length,
             gains=integral(gains),
             lost=integral(lost),
-            moves=np.array(moves) / clock.days,
+            moves=np.array(moves) / self.length,
             rates=integral(rates),
             sinking=by_day(moved.sunk) / clock.step,
             daily=by_day(own),
@@ -157,5 +173,5 @@ class Ledger:
     def closure(self, flows: Flows) -> float:
         """The most that any tracer's budget leaves unexplained, as a share of its stock and all that passed through."""
         missing = flows.change - self.of_tracer @ flows.gains - flows.moves.sum(axis=0)
-        gross = self.of_tracer @ abs(flows.gains) + abs(flows.moves).sum(axis=0) + flows.stock / self.clock.days
+        gross = self.of_tracer @ abs(flows.gains) + abs(flows.moves).sum(axis=0) + flows.stock / self.length
         return float(np.max(abs(missing) / (gross + 1e-20)))

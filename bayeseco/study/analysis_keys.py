@@ -1,5 +1,7 @@
 """The keys that choose what is made of a fit. None of them changes the posterior."""
 
+from datetime import date
+
 from pydantic import Field, FiniteFloat
 
 from bayeseco.data.keys import Keys, Names, Quantity
@@ -17,6 +19,8 @@ class RatioKeys(Keys):
 class AnalysisKeys(Keys):
     zone: tuple[Quantity, Quantity] | None = None
     """The two depths between which budgets and indices are taken. The default is the whole column."""
+    period: tuple[date, date] | None = None
+    """The first and the last day over which they are taken. The default is the column's whole period."""
     export_lag: Quantity = "0 d"
     """Export counts from so long after the start."""
     nitracline: Quantity = "1 mmol m-3"
