@@ -43,3 +43,4 @@ nav:
       - docs/reference/keys.md
       - docs/reference/commands.md
       - docs/reference/api.md
+      - CHANGELOG.md

@@ -139,4 +139,4 @@ def measure(study: str) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    command(__doc__, {study: partial(measure, study) for study in ("hot", "palmer")})
+    command(__doc__, {study: partial(measure, study) for study in ("hot", "palmer_kim")})

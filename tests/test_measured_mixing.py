@@ -1,10 +1,13 @@
 """Mixing from temperature and salinity, and light from clouds. All profiles are synthetic."""
 
+import tomllib
+
 import gsw
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from studies import gradient_and_differences, observed, study
+from test_docs import examples
 
 import bayeseco as be
 
@@ -88,3 +91,14 @@ def test_simulate_returns_the_forcing_under_the_studys_factors():
 def test_bad_input_is_named(sections, complaint):
     with pytest.raises(be.InputError, match=complaint):
         study(**sections)
+
+
+def test_gotms_real_output_drives_the_manuals_study(real_data):
+    """At Papa the winter mixes deep, and in summer the algae stay in a shallow layer."""
+    [example] = [text for text in examples("physics.md", "toml") if "papa" in text]
+    run = be.simulate(be.Study(tomllib.loads(example), folder=real_data / "papa"))
+    algae = run["phytoplankton"].groupby("time.month").mean()
+    deep_share = algae.sel(depth=62.5) / algae.isel(depth=0)
+    assert deep_share.sel(month=2) > 0.8
+    assert run["diffusivity"].sel(depth=62.5, time="2012-08").max() < 1e-3 * run["diffusivity"].sel(depth=62.5).max()
+    assert run["temperature"].isel(depth=0).groupby("time.month").mean().idxmax() in (8, 9)

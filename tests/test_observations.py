@@ -88,8 +88,10 @@ def test_zeros_are_not_dropped_from_a_logarithm_in_silence():
     ("name", "free", "used"),
     [
         ("hot", 13, [6462, 9281, 1904, 2676]),
-        ("palmer", 15, [38, 37, 39, 199, 279, 279]),
-        ("palmer_full", 72, [38, 37, 39, 199, 279, 279]),
+        ("palmer", 23, [38, 37, 38, 39, 199, 279, 279]),
+        ("palmer_closed", 19, [38, 37, 38, 39, 199, 279, 279]),
+        ("palmer_kim", 15, [38, 37, 39, 199, 279, 279]),
+        ("palmer_full", 80, [38, 37, 38, 39, 199, 279, 279]),
     ],
 )
 def test_the_shipped_studies(real_data, name, free, used):

@@ -23,7 +23,7 @@ MEDIANS = {
         "phytoplankton_attenuation": 0.0075, "max_grazing_rate": 2.6, "zooplankton_mortality": 2.1,
         "remineralisation_rate": 0.016, "sinking_speed": 19, "background_nitrogen": 0.064,
     },
-    "palmer": {
+    "palmer_kim": {
         "mu_mz": 1.0, "alpha_da": 0.077, "ra_max_bac": 0.90, "mu_bac": 6.8, "g_da": 4.9, "pom_da": 0.0063,
         "ex_psv_da": 0.0063,
     },

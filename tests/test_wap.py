@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import wap_equations
@@ -6,8 +8,7 @@ from numpy.testing import assert_allclose
 import bayeseco as be
 from bayeseco.ecosystem import cell
 from bayeseco.ecosystem.graphs import evaluate
-from bayeseco.files import shipped_studies
-from bayeseco.study.documents import read_keys
+from bayeseco.study.documents import other_study
 
 
 def test_size():
@@ -52,7 +53,7 @@ def test_a_long_step_never_throws_a_quota_further_from_its_balance(box, quotas, 
 
 def trial(preset):
     """The paper's season, 2002-03, with the station's temperature and ice, and invented light and mixing."""
-    keys = read_keys(shipped_studies()["palmer"])
+    keys = other_study("palmer_kim", Path())
     mixed_layer = {
         "date": ["2002-06-01", "2002-10-01", "2002-11-15", "2003-02-28", "2003-03-31"],
         "h": [60, 60, 18, 18, 35],
