@@ -154,6 +154,7 @@ def test_the_budgets_of_two_years_average_to_that_of_both():
 
     (first, _), (second, _) = tables("2011-01-01", "2011-12-31"), tables("2012-01-01", "2012-12-31")
     both, indices = tables("2011-01-01", "2012-12-31")
+    first, second = (year.reindex(both.index, fill_value=0) for year in (first, second))  # a zero has no row
     assert_allclose((365 * first + 366 * second) / 731, both, rtol=1e-9, atol=1e-12)
     assert not np.allclose(first, second, rtol=0.01)
     assert indices["annual_export"] == pytest.approx(indices["export_N"] * 6.625 * 0.365)

@@ -26,7 +26,7 @@ def mooring(lost, since, until="2013-01-01"):
 
 @pytest.mark.parametrize(("lost", "depth"), [([2, 30], "5 m"), ([2], "5 m"), ([80], "45 m")])
 def test_sensors_that_stop_for_good_are_refused_with_the_dates_and_the_cures(lost, depth):
-    with pytest.raises(be.InputError, match=rf"to 2012-10-1\d have no value near {depth}.*max_gap.*extend"):
+    with pytest.raises(be.InputError, match=rf"05-09 to 2012-10-1\d have no value near {depth}.*max_gap.*extend"):
         temperature(mooring(lost, "2012-05-05"), SUMMER)
 
 

@@ -1,4 +1,4 @@
-"""The shipped studies at their default settings, against the fits of an independent implementation."""
+"""Real fits at default settings: Palmer against an independent implementation, and HOT against its kept fit."""
 
 import json
 import subprocess
@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
+from conftest import CHECKOUT
 
 import bayeseco as be
 from bayeseco.fitting.progress import Progress
@@ -16,13 +17,9 @@ from bayeseco.study.schema import SamplerKeys
 
 pytestmark = pytest.mark.slow
 
+KEPT = json.loads((CHECKOUT / "results" / "hot" / "summary.json").read_text(encoding="utf-8"))["parameters"]
 MEDIANS = {
-    "hot": {
-        "max_growth_rate": 4.2, "nitrate_half_saturation": 0.28, "initial_slope": 14.5, "recycling_rate": 1.08,
-        "max_chlorophyll_to_carbon": 0.016, "min_chlorophyll_to_carbon": 0.0026, "water_attenuation": 0.031,
-        "phytoplankton_attenuation": 0.0075, "max_grazing_rate": 2.6, "zooplankton_mortality": 2.1,
-        "remineralisation_rate": 0.016, "sinking_speed": 19, "background_nitrogen": 0.064,
-    },
+    "hot": {name: entry["q50"] for name, entry in KEPT.items()},
     "palmer_kim": {
         "mu_mz": 1.0, "alpha_da": 0.077, "ra_max_bac": 0.90, "mu_bac": 6.8, "g_da": 4.9, "pom_da": 0.0063,
         "ex_psv_da": 0.0063,

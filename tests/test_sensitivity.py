@@ -17,7 +17,7 @@ def effects(own, key="effect", **options):
 
 
 def test_the_adjoint_is_the_limit_of_one_at_a_time():
-    own = study(parameters={"free": "all"}, analysis={"zone": [0, 40]})
+    own = study(parameters={"free": ["all", "acclimation_time"]}, analysis={"zone": [0, 40]})
     exact, table = effects(own), be.sensitivity(own, method="one-at-a-time", change=1e-5, progress=False)
     ends = table.groupby(["quantity", "parameter"])["effect"]
     assert_allclose((ends.last() - ends.first())[exact.index] / 2e-5, exact, atol=1e-6)

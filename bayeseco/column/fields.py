@@ -55,7 +55,8 @@ class Field:
             can_extend = (extendable[0] <= depth) & (depth <= extendable[1])
             filled = ~measured & (gaps <= np.where(can_extend, min(longest, coverage.USUAL_GAP), longest))
             if (lost := used & ~(measured | filled | can_extend)).any():
-                dates = [coverage.describe(clock, time, self.repeats) for time in distinct[lost][[0, -1]]]
+                first = np.flatnonzero(measured[: lost.argmax()]).max(initial=-1) + 1  # of the profiles that lack it
+                dates = [coverage.describe(clock, time, self.repeats) for time in (distinct[first], distinct[lost][-1])]
                 distance = np.maximum(tops - depth, depth - ends)[lost].max()
                 raise coverage.lost_depth(depth, dates, distance, gaps[lost].max())
             if filled.any():

@@ -21,7 +21,7 @@ def through_year(years: Any, share: Any) -> np.ndarray:
     """The times that lie a `share` of the way through their years."""
     years = np.asarray(years, float)
     starts = (np.nan_to_num(np.maximum(years, 1), nan=1970) - 1970).astype(int).astype("datetime64[Y]")
-    seconds = ((starts + 1).astype("datetime64[s]") - starts.astype("datetime64[s]")).astype(float)
+    seconds = ((starts + np.timedelta64(1, "Y")).astype("datetime64[s]") - starts.astype("datetime64[s]")).astype(float)
     return starts.astype("datetime64[s]") + np.round(seconds * share + 0 * years).astype("timedelta64[s]")
 
 

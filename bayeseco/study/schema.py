@@ -241,9 +241,17 @@ def json_schema() -> dict[str, Any]:
     """For editors. A study of several sites may leave any key to them, so none of the column's is required."""
     schema: dict[str, Any] = StudyKeys.model_json_schema() | {"title": "A bayeseco study"}
     del schema["required"], schema["$defs"]["ColumnKeys"]["required"]
-    for section in schema["properties"].values():
-        if isinstance(each := section.get("additionalProperties"), dict):  # a variant removes one with `false`
-            section["additionalProperties"] = {"anyOf": [each, {"const": False}]}
+
+    def removable(part: dict[str, Any]) -> dict[str, Any]:
+        """A variant of a study removes a table, or one of its entries, with `false`."""
+        return {"anyOf": [part, {"const": False}]}
+
+    parameters = schema["$defs"]["ParameterKeys"]["properties"]
+    for section in (*schema["properties"].values(), *parameters.values()):
+        if isinstance(each := section.get("additionalProperties"), dict):
+            section["additionalProperties"] = removable(each)
+    schema["properties"] |= {name: removable(schema["properties"][name]) for name in ("exchange", "ensemble")}
+    parameters |= {name: removable(parameters[name]) for name in ("values", "priors", "varying")}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema
 
 
