@@ -1,12 +1,15 @@
 """A column that is open to the water around and below it. All inputs are synthetic."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from studies import bottles, gradient_and_differences, keys, observed, study
 
 import bayeseco as be
 from bayeseco.analysis.ledger import Ledger
+from bayeseco.study.scenarios import read_scenarios
+from bayeseco.workflows import storage
 
 DAYS = np.arange(241) / 4
 dye = be.Tracer("dye", "mmol m-3", contains={"N": 1}, initial=2.0)
@@ -51,6 +54,67 @@ def test_tracers_not_named_are_held_near_their_initial_profiles_with_their_chlor
     assert_allclose(run["nitrate"][-1, -1], 5, rtol=0.02)
     for name in ("phytoplankton", "chlorophyll"):
         assert_allclose(run[name][-1, -1] / run[name][0, -1], 3, rtol=0.1)
+
+
+def test_exchange_leaves_the_ratio_of_chlorophyll_to_the_parameters():
+    values = {"max_chlorophyll_to_carbon": 0.07, "min_chlorophyll_to_carbon": 0.069}
+    run = be.simulate(study(exchange={"rate": "2 d-1"}, parameters={"values": values}))
+    assert_allclose(run["chlorophyll"] / run["phytoplankton"] / 79.57, 0.0695, atol=0.0006)
+
+
+@pytest.mark.parametrize("change", [{"multiply": 4}, {"value": "initial", "add": 6}, {"add": "6 µM"}])
+def test_the_initial_profile_around_and_below_can_be_changed(change):
+    def around(outside):
+        return inert(exchange={"rate": "0.1 d-1", "outside": {"dye": outside}})["dye"]
+
+    def below(bottom):
+        return inert({"diffusivity": "1e-3 m2 s-1"}, bottom={"dye": bottom})["dye"]
+
+    assert_allclose(around(change), around(8))
+    assert_allclose(below({"value": "initial"} | change), below(8))
+
+
+def test_a_climatology_keeps_the_mean_square_of_the_wind():
+    dates = pd.date_range("2010-01-01", "2011-12-31")
+    wind = {"table": pd.DataFrame({"date": dates, "U": 2 + 12 * (dates.year == 2011)}), "column": "U", "unit": "m s-1"}
+    assert_allclose(inert({"wind": wind}, column={"period": "climatology"})["wind"], 10)
+
+
+def test_a_constant_of_the_physics_can_be_set_for_one_run():
+    run = be.simulate(study(exchange={"rate": {"value": 0.02, "unit": "d-1"}}), {"exchange_rate": 0.1})
+    assert_allclose(run["nitrate"], be.simulate(study(exchange={"rate": "0.1 d-1"}))["nitrate"])
+
+
+def scenario(changes, **sections):
+    return read_scenarios(study(scenarios={"other": changes}, **sections))["other"]
+
+
+def test_a_scenario_may_double_a_fitted_exchange_or_close_the_column():
+    fitted = {"exchange": {"rate": "0.02 d-1"}, "parameters": {"free": ["exchange_rate"]}}
+    doubled = scenario({"exchange": {"rate": {"multiply": 2}}}, **fitted)
+    assert_allclose(be.simulate(doubled, {"exchange_rate": 0.1})["exchange_rate"], 0.2)
+    assert_allclose(be.simulate(scenario({"exchange": False}, **fitted))["nitrate"], be.simulate(study())["nitrate"])
+
+
+def test_a_scenario_keeps_how_a_tracer_is_restored():
+    restoring = {"nitrate": {"value": 8, "time_scale": "30 d", "below": "40 m"}}
+    changed = scenario({"restoring": {"nitrate": {"value": 9}}}, restoring=restoring).keys.restoring["nitrate"]
+    assert (changed.value, changed.time_scale, changed.below) == (9, "30 d", "40 m")
+
+
+def test_a_scenario_cannot_move_a_fitted_factor_in_time():
+    varying = {"parameters": {"varying": {"recycling_rate": {"factor": 1.5, "time_scale": "20 d"}}}}
+    for column in ({"spin_up": "40 d"}, {"period": ["2012-03-21", "2012-04-29"]}):
+        with pytest.raises(be.InputError, match="was not fitted for these times"):
+            scenario({"column": column}, **varying)
+    assert scenario({"column": {"period": ["2012-03-01", "2012-03-15"]}}, **varying).sites[0].variations
+    assert not scenario({"parameters": {"varying": {"recycling_rate": False}}}, **varying).sites[0].variations
+
+
+def test_the_rate_of_a_resolved_study_can_still_be_changed(tmp_path):
+    storage.write_resolved_study(study(bed={}, exchange={"rate": "0.02 d-1"}, parameters={"free": FREE[:1]}), tmp_path)
+    changed = be.load_study(tmp_path / "resolved_study.toml", {"bed.rate": "0.2 d-1", "exchange.rate": "0.3 d-1"})
+    assert (changed.values["bed_return_rate"], changed.values["exchange_rate"]) == (0.2, 0.3)
 
 
 @pytest.mark.parametrize(
@@ -138,6 +202,14 @@ def test_seasons_share_the_parameters_of_their_exchange():
     joint = be.Study(given | {"sites": {"a": {}, "b": {"exchange": {"outside": {"nitrate": 9}}}}})
     assert list(joint.priors) == ["exchange_rate"]
     assert be.simulate(joint, site="b")["nitrate"].mean() > be.simulate(joint, site="a")["nitrate"].mean()
+    with pytest.raises(be.InputError, match=r"sites\.b: .* `parameters\.separate`"):
+        be.Study(given | {"sites": {"a": {}, "b": {"exchange": {"rate": "0.5 d-1"}}}})
+
+
+def test_a_site_that_holds_a_parameter_steady_does_so_at_half_the_step_too():
+    given = keys(parameters={"varying": {"recycling_rate": {"factor": 1.5, "time_scale": "30 d"}}})
+    joint = be.Study(given | {"sites": {"a": {}, "b": {"parameters": {"varying": {"recycling_rate": False}}}}})
+    assert [len(site.variations) for site in joint.at_half_step.sites] == [1, 0]
 
 
 @pytest.mark.parametrize(
@@ -156,6 +228,11 @@ def test_seasons_share_the_parameters_of_their_exchange():
         ({"exchange": {"rate": "0 d-1"}, "parameters": {"free": ["exchange_rate"]}}, "Give it a value above 0"),
         ({"parameters": {"free": ["exchange_rate"]}}, "unknown parameter 'exchange_rate'"),
         ({"bottom": {"nitrate": RISING | {"depth": {"value": "0 m"}}}}, "bottom.nitrate: it was measured at 0 m"),
+        ({"bottom": {"nitrate": {"value": "closed", "multiply": 2}}}, "takes no `multiply`"),
+        ({"bottom": {"detritus": "closed"}, "bed": {}}, "cannot be closed to it"),
+        ({"bottom": {"bed_detritus": 5}, "bed": {}}, "is a bed pool"),
+        ({"forcing": {"par": {"value": "30 mol m-2 d-1", "diel": True}}}, "go with `sun = true`"),
+        ({"forcing": {"wind": {"value": "10 m s-1", "unit": "knots"}}}, "has its own unit"),
         ({"forcing": {"wind": "-3 m s-1"}}, "not a possible wind"),
     ],
 )

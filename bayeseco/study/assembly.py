@@ -16,6 +16,7 @@ from bayeseco.study.schema import ParameterKeys, StudyKeys
 class Assembly:
     model: Ecosystem
     offered: Sequence[str]  # the constants of the physics that `[parameters]` may name
+    keyed: Sequence[str]  # the parameters whose values are given by a key of their own, such as `exchange.rate`
     physics: Sequence[str] = ()  # the parameters that change the column's mixing, or its initial or bottom values
     variations: Sequence[Variation] = ()
 
@@ -24,12 +25,13 @@ def assemble(declared: Ecosystem, keys: StudyKeys) -> Assembly:
     model = with_parts(declared, keys)
     offered = list(exchange_offers(model, keys))
     model = with_exchanges(model, keys)
+    keyed = [name for name in model.parameters if name not in declared.parameters]
     offered += physics_offers(model)
     model = with_physics(model, keys.parameters)
     physics = [name for name in on_column(model) if name in model.parameters and name not in declared.parameters]
     clock = read_clock(keys.column, model)
     variations = read_variations(keys.parameters.varying, model, clock)
-    return Assembly(with_variations(model, variations, clock), offered, physics, variations)
+    return Assembly(with_variations(model, variations, clock), offered, keyed, physics, variations)
 
 
 def assemble_shared(declared: Ecosystem, keys: ParameterKeys, site: StudyKeys) -> Assembly:
@@ -37,4 +39,4 @@ def assemble_shared(declared: Ecosystem, keys: ParameterKeys, site: StudyKeys) -
     names = {*(keys.free or ()), *keys.values, *keys.priors}
     own = assemble(declared, site.model_copy(update={"parameters": keys.model_copy(update={"varying": {}})}))
     added = [p for name, p in own.model.parameters.items() if name in names and name not in declared.parameters]
-    return Assembly(declared.extended(parameters=added) if added else declared, own.offered)
+    return Assembly(declared.extended(parameters=added) if added else declared, own.offered, own.keyed)

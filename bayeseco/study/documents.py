@@ -18,6 +18,7 @@ PARTS = ("oxygen", "bed")
 PHYSICAL = ("column", "forcing", "initial", "bottom", "surface_flux", "restoring", "ensemble", "exchange", *PARTS)
 """The sections that describe a column."""
 
+_RESTORING = ("time_scale", "below")  # these say how a tracer is restored, whatever the source of its values
 _SOURCES = {
     "file",
     "table",
@@ -80,7 +81,7 @@ def merged(own: Any, changes: Any, path: tuple[str, ...] = ()) -> Any:
     base = dict(own) if isinstance(own, Mapping) else {} if own is None else {"value": own}
     if _SOURCES & set(changes) and _SOURCES & set(base):
         observed = len(path) == 2 and path[0] == "observations"
-        base = {key: value for key, value in base.items() if observed and key not in _SOURCES}
+        base = {key: value for key, value in base.items() if (observed and key not in _SOURCES) or key in _RESTORING}
     for key, value in changes.items():
         if value is False and not isinstance(base.get(key, False), bool):
             del base[key]

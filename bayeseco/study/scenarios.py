@@ -5,12 +5,43 @@ from functools import partial
 from typing import Any
 
 from bayeseco.errors import InputError, require_known, within
+from bayeseco.study.assembly import assemble
+from bayeseco.study.columns.free_physics import MIXED_LAYER_SCALE
 from bayeseco.study.documents import PHYSICAL, merged
+from bayeseco.study.schema import validate
 from bayeseco.study.study import Study
 
 
 def _keys(changes: Mapping[str, Any], member: Study) -> dict[str, Any]:
-    return merged(member.given, changes) | {"observations": {}}
+    """What `[parameters]` says of an exchange or a bed goes too, if the scenario takes that away."""
+    keys = merged(member.given, changes) | {"observations": {}}
+    left = assemble(member.declared, validate(keys | {"parameters": {}}))
+    gone = set(member.model.parameters) - {*left.model.parameters, *left.offered}
+    parameters = dict(keys.get("parameters", {}))
+    for key in ("values", "priors", "varying"):
+        if isinstance(table := parameters.get(key), Mapping):
+            parameters[key] = {name: own for name, own in table.items() if name not in gone}
+    if isinstance(free := parameters.get("free"), str | list):
+        parameters["free"] = [name for name in ([free] if isinstance(free, str) else free) if name not in gone]
+    return keys | {"parameters": parameters}
+
+
+def _require_comparable(before: Study, after: Study) -> None:
+    """Refuse a scenario whose draws would not mean what they do in the fit."""
+    if sampled := [name for name in before.priors if after.values.get(name, own := before.values[name]) != own]:
+        raise InputError(f"{sampled[0]!r} is free, so it takes its values from the posterior.")
+    if MIXED_LAYER_SCALE in set(after.sites[0].physics) - set(before.sites[0].physics):
+        raise InputError(
+            f"naming {MIXED_LAYER_SCALE!r} also changes how the layer mixes. Use `forcing.mixed_layer.multiply`."
+        )
+    fitted = {variation.name: variation.centres for variation in before.sites[0].variations}
+    moved = after.sites[0].column.clock.start != before.sites[0].column.clock.start
+    for variation in after.sites[0].variations:
+        if moved or not set(variation.centres) <= set(fitted.get(variation.name, ())):
+            raise InputError(
+                f"the factor on {variation.name!r} was not fitted for these times. Keep the start, the spin-up and the "
+                f"time scale, or hold it steady with parameters.varying.{variation.name} = false."
+            )
 
 
 def read_scenarios(study: Study) -> dict[str, Study]:
@@ -21,7 +52,6 @@ def read_scenarios(study: Study) -> dict[str, Study]:
             require_known("key", changes, [*PHYSICAL, "parameters"])
             scenario = study.changed(partial(_keys, changes), scenarios={}, synthetic=None)
             for before, after in zip(study.members.values(), scenario.members.values(), strict=True):
-                if sampled := [n for n in before.priors if after.values[n] != before.values[n]]:
-                    raise InputError(f"{sampled[0]!r} is free, so it takes its values from the posterior.")
+                _require_comparable(before, after)
             scenarios[name] = scenario
     return scenarios

@@ -207,7 +207,7 @@ class StudyKeys(Keys):
     """By tracer: a value or a table. `from` names the folder of an earlier run."""
     bottom: dict[str, Annotated[ForcingKeys, shorthand("value")]] = Field(default_factory=dict)
     """By tracer: `"zero_gradient"`, `"closed"`, `"initial"`, or a value to hold, in any form of forcing."""
-    exchange: ExchangeKeys | None = None
+    exchange: Annotated[ExchangeKeys | None, SWITCHED] = None
     """Exchange with the water around the column."""
     surface_flux: dict[str, Annotated[ForcingKeys, shorthand("value")]] = Field(default_factory=dict)
     """By tracer: what enters the top layer."""
@@ -250,7 +250,7 @@ def json_schema() -> dict[str, Any]:
     for section in (*schema["properties"].values(), *parameters.values()):
         if isinstance(each := section.get("additionalProperties"), dict):
             section["additionalProperties"] = removable(each)
-    schema["properties"] |= {name: removable(schema["properties"][name]) for name in ("exchange", "ensemble")}
+    schema["properties"]["ensemble"] = removable(schema["properties"]["ensemble"])
     parameters |= {name: removable(parameters[name]) for name in ("values", "priors", "varying")}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema
 

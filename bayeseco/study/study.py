@@ -1,6 +1,6 @@
 """A study: a model, a column, its observations and how to fit them, read and checked."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
 from copy import copy, deepcopy
 from dataclasses import replace
@@ -20,7 +20,7 @@ from bayeseco.study.assembly import Assembly, assemble, assemble_shared
 from bayeseco.study.columns.amounts import with_unit
 from bayeseco.study.columns.free_physics import require_effect
 from bayeseco.study.columns.setting import read_setting
-from bayeseco.study.documents import extended
+from bayeseco.study.documents import extended, merged
 from bayeseco.study.inputs import Inputs
 from bayeseco.study.joint import Joint
 from bayeseco.study.observation_keys import ObservationKeys
@@ -73,8 +73,8 @@ class Study:
             self.inputs.latitude = self.keys.column.latitude
             with within("model"):
                 self.declared = find_model(self.keys.model if model is None else model, self.keys.options, self.inputs)
-            self._assembly = self._assemble()
-            self.model = self._assembly.model
+            self.assembly = self._assemble()
+            self.model = self.assembly.model
             self._read_parameters()
             self.sites = self._read_sites() if self.keys.sites else [self._read_site()]
             self._check_names()
@@ -100,7 +100,7 @@ class Study:
             require_known("preset", [keys.preset] if keys.preset else [], self.model.presets)
         with within("parameters.values"):
             self.values = self.model.values({**self.model.presets.get(keys.preset or "", {}), **keys.values})
-        self.parameters, self.priors = dict(self.model.parameters), _free_priors(keys, self._assembly, self.values)
+        self.parameters, self.priors = dict(self.model.parameters), _free_priors(keys, self.assembly, self.values)
         self.sharing = Sharing(self.priors)
         if not self.keys.sites and (named := keys.model_fields_set & set(SHARING)):
             raise InputError(f"parameters.{min(named)}: it needs `sites`.")
@@ -118,7 +118,7 @@ class Study:
         column, *others = setting.columns
         names = None if setting.ensemble is None else setting.ensemble.names
         site = Site(self.model, column, observations, self.keys.column.scheme, self.keys.engine, others, names)
-        return replace(site, physics=self._assembly.physics, variations=self._assembly.variations)
+        return replace(site, physics=self.assembly.physics, variations=self.assembly.variations)
 
     def _read_sites(self) -> list[Site]:
         joint = Joint(self.model, self.keys.parameters, self.values, self.priors)
@@ -126,6 +126,7 @@ class Study:
             with within(f"sites.{name}"):
                 own = site_keys(name, self.given, list(self.priors), joint.spreads, self.inputs.folder)
                 member = self._members[name] = Study(own, self.declared, folder=self.inputs.folder)
+                self._require_one_value(member)
                 joint.add(name, member.sites[0], member.values, member.priors, is_fitted(given))
                 self.inputs.include(member.inputs, f"sites.{name}")
         self.sharing, self.parameters, self.values, self.priors = (
@@ -135,6 +136,22 @@ class Study:
             joint.priors,
         )
         return joint.finished_sites()
+
+    def _require_one_value(self, member: "Study") -> None:
+        """A shared parameter has one prior, which cannot lie around a different `exchange.rate` at each site."""
+        for name in self.assembly.keyed:
+            shared = name in self.priors and not {name, "all"} & set(self.keys.parameters.separate)
+            if shared and member.values[name] != self.values[name]:
+                raise InputError(
+                    f"it gives {name!r} another value than the first site does, but the sites share that parameter. "
+                    "Give them one value, or name it in `parameters.separate`."
+                )
+
+    @property
+    def stated_values(self) -> dict[str, float]:
+        """The model's values, less those that a key of their own gives: written out, they would overrule that key."""
+        keyed = set(self.assembly.keyed) - set(self.keys.parameters.values)
+        return {name: self.values[name] for name in self.model.parameters if name not in keyed}
 
     def _check_names(self) -> None:
         taken = [*self.model.parameters, *COORDINATES, *(p.name for p in self.error_parameters)]
@@ -226,7 +243,8 @@ class Study:
             | {"fit": is_fitted(self.keys.sites[name])}
             for name, member in self._members.items()
         }
-        keys = self._top() | {"sites": sites} if sites else change(self)
+        shared = {key: value for key, value in self.given.get("parameters", {}).items() if key != "varying"}
+        keys = self._top() | {"sites": sites, "parameters": shared} if sites else change(self)  # each site has its own
         return Study({**keys, **top, "options": {}}, self.declared, folder=self.inputs.folder, name=self.name)
 
     @cached_property
@@ -250,3 +268,11 @@ def one_site(study: Study, site: str | None) -> Study:
         raise InputError(f"this study has several sites. Choose `site` from {', '.join(study.members)}.")
     require_known("site", [] if site is None else [site], study.keys.sites)
     return study.members[site or ""]
+
+
+def with_named(study: Study, names: Iterable[str]) -> Study:
+    """The study, in which any of these `names` that are constants of its physics are parameters."""
+    if not (new := {name for name in names if name in study.assembly.offered and name not in study.model.parameters}):
+        return study
+    priors = {name: {"factor": 2.0, "median": 1.0} for name in new}  # these name them, and are never used
+    return study.changed(lambda own: merged(own.given, {"parameters": {"priors": priors}}))

@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayeseco.analysis.derived import Deriver
 from bayeseco.errors import within
-from bayeseco.study.study import Study, one_site
+from bayeseco.study.study import Study, one_site, with_named
 
 
 def budget(
@@ -16,7 +16,7 @@ def budget(
 
     `parameters` replace the study's values. A fit has the same tables, with intervals.
     """
-    study = one_site(study, site)
+    study = with_named(one_site(study, site), parameters or ())
     with within("parameters"):
         values = study.model.values({**study.values, **(parameters or {})})
     return Deriver(study).everything([values]).tables

@@ -10,7 +10,7 @@ from bayeseco.analysis.tree import column_coordinates
 from bayeseco.column.step import Record, is_rate
 from bayeseco.errors import within
 from bayeseco.study.columns.applied import applied_forcing
-from bayeseco.study.study import Study, one_site
+from bayeseco.study.study import Study, one_site, with_named
 from bayeseco.workflows.storage import attributes
 
 
@@ -25,6 +25,7 @@ def simulate(
     `site` names one.
     """
     study = one_site(study, site)
+    study = with_named(study, () if parameters is None else parameters.keys())
     idle = {"chain", "draw", "mode", *study.sampled} - set(study.model.parameters)
     changes = {} if parameters is None else {name: own for name, own in parameters.items() if name not in idle}
     with within("parameters"):

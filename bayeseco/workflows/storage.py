@@ -43,7 +43,7 @@ def _site_keys(study: Study) -> dict[str, Any]:
     }
     if FROM in study.keys.initial:
         keys["initial"][FROM] = study.keys.initial[FROM].value
-    keys["parameters"] = keys.get("parameters", {}) | {"free": list(study.priors), "values": study.values}
+    keys["parameters"] = keys.get("parameters", {}) | {"free": list(study.priors), "values": study.stated_values}
     keys["parameters"]["priors"] = {name: prior.as_keys() for name, prior in study.priors.items()}
     return keys
 
@@ -55,7 +55,7 @@ def _joint_keys(study: Study) -> dict[str, Any]:
     priors = {name: study.priors[name] for name in (*sharing.common, *(own.name for own in sharing.spreads.values()))}
     keys["parameters"] = {
         "free": everywhere,
-        "values": {name: study.values[name] for name in study.model.parameters},
+        "values": study.stated_values,
         "priors": {name: prior.as_keys() for name, prior in priors.items()},
         "separate": [name for name in everywhere if name not in sharing.common],
         "pooled": list(sharing.spreads),

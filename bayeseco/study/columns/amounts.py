@@ -56,7 +56,8 @@ def altered(values: np.ndarray, keys: ForcingKeys, name: str, unit: str) -> np.n
     if name == "temperature" and keys.multiply != 1:
         raise InputError("a temperature can be changed by `add`, but not by `multiply`.")
     with within("add"):
-        added = 0.0 if keys.add is None else difference(keys.add, unit)
+        bare = is_concentration(name) and not split_quantity(str(keys.add or 0))[1]
+        added = 0.0 if keys.add is None else difference(f"{keys.add} {unit}" if bare else keys.add, unit)
     if name in ("mixed_layer", "bottom_layer") or is_concentration(name):
         return np.maximum(keys.multiply * np.abs(values) + added, 0.0)
     low, high, usual = _POSSIBLE.get(name, (-np.inf, np.inf, unit))

@@ -8,13 +8,18 @@ import numpy as np
 
 from bayeseco.ecosystem.model import Ecosystem
 from bayeseco.ecosystem.symbols import Symbol, Tracer
-from bayeseco.errors import require_known, within
-from bayeseco.study.columns.amounts import is_concentration
+from bayeseco.errors import InputError, require_known, within
+from bayeseco.study.columns.amounts import altered, is_concentration
 from bayeseco.study.columns.forcing import Forcings
 from bayeseco.study.columns.initial import default_profile
 from bayeseco.study.schema import ForcingKeys
 
 INITIAL, CLOSED, ZERO_GRADIENT = "initial", "closed", "zero_gradient"
+_ALTERING = {"multiply", "add", "time_scale", "below"}  # the keys that are no source of values
+
+
+def _given(keys: ForcingKeys) -> set[str]:
+    return set(keys.model_dump(exclude_defaults=True))
 
 
 class Bottom(NamedTuple):
@@ -43,12 +48,21 @@ class Boundaries:
         return owner, given.get(f"{section}.{owner.name}")
 
     def _values(self, section: str, tracer: Tracer, levels: slice) -> np.ndarray:
-        """By (row, level), at some of the levels of `start`."""
+        """By (row, level), at some of the levels of `start`. Keys that name no source change the initial profile."""
         (owner, keys), grid = self._source(section, tracer), self.forcings.grid
-        if keys is None or keys.value == INITIAL:
-            return self.start[tracer.name][None, levels]
-        values = self.forcings.read(f"{section}.{owner.name}", owner.unit, np.append(grid.centres, grid.depth)[levels])
-        return values * self._per_owner(tracer, owner)[levels]
+        name, initial = f"{section}.{owner.name}", self.start[tracer.name][None, levels]
+        if keys is None:
+            return initial
+        per_owner = self._per_owner(tracer, owner)[levels]
+        if keys.value != INITIAL and _given(keys) - _ALTERING:
+            return per_owner * self.forcings.read(name, owner.unit, np.append(grid.centres, grid.depth)[levels])
+        with within(name):
+            if others := _given(keys) - _ALTERING - {"value"}:
+                raise InputError(f'"initial" takes `multiply` and `add`, but not `{min(others)}`.')
+            if owner is tracer:
+                return altered(initial, keys, name, owner.unit)
+            added = altered(own := self.start[owner.name][None, levels], keys, name, owner.unit) - keys.multiply * own
+            return np.maximum(keys.multiply * initial + per_owner * added, 0.0)
 
     def _per_owner(self, tracer: Tracer, owner: Tracer) -> np.ndarray:
         if owner is tracer:
@@ -71,7 +85,11 @@ class Boundaries:
         if isinstance(given, str) and given[:1].isalpha():
             with within(f"bottom.{owner.name}"):
                 require_known("bottom condition", [given], [INITIAL, CLOSED, ZERO_GRADIENT])
-            return given, self.start[tracer.name][-1:] * (given == INITIAL)
+                if given != INITIAL and keys is not None and (others := _given(keys) - {"value"}):
+                    raise InputError(f"{given!r} holds no value, so it takes no `{min(others)}`.")
+                if given == CLOSED and self.on_bed and owner in self.model.speeds:
+                    raise InputError("what sinks settles into the `[bed]`, so the bottom cannot be closed to it.")
+            return given, self._values("bottom", tracer, slice(-1, None))[0] if given == INITIAL else np.zeros(1)
         if keys is None:
             return None, float(owner.bottom) * self._per_owner(tracer, owner)[-1:]
         return None, self._values("bottom", tracer, slice(-1, None))[:, 0]

@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 import pytensor.tensor as pt
 
 from bayeseco.ecosystem import cell
-from bayeseco.ecosystem.laws import followable
+from bayeseco.ecosystem.laws import followable, per_carrier
 from bayeseco.ecosystem.model import Ecosystem
 from bayeseco.ecosystem.processes import Output, Outside, Process
 from bayeseco.ecosystem.replacement import Replacement, replaced_per_day
@@ -46,17 +46,25 @@ def _in_water(model: Ecosystem, section: str, names: Collection[str]) -> list[Tr
     return [model.tracers[name] for name in names]
 
 
+def _given(model: Ecosystem, keys: ExchangeKeys) -> list[Tracer]:
+    """The tracers with a value of their own in the water around. One that follows another has none, unless named."""
+    in_water = [tracer for tracer in model.tracers.values() if tracer.place == "water"]
+    return [tracer for tracer in in_water if tracer.follows is None or tracer.name in keys.outside]
+
+
 def _steady_rate(keys: ExchangeKeys) -> float | None:
-    """The rate in d-1, if it is given as one plain value."""
-    if keys.rate.model_dump(exclude_defaults=True).keys() != {"value"} or keys.rate.value is None:
+    """The rate in d-1 before any `multiply`, if it is given as one value."""
+    rate = keys.rate
+    if rate.value is None or set(rate.model_dump(exclude_defaults=True)) - {"value", "unit", "multiply"}:
         return None
     with within("exchange.rate"):
-        return with_unit(keys.rate.value, "d-1")
+        return with_unit(f"{rate.value} {rate.unit}" if rate.unit else rate.value, "d-1")
 
 
 def exchange_offers(model: Ecosystem, keys: StudyKeys) -> dict[str, Offer]:
     """The constants of these sections, which a fit may free."""
     offers = {}
+    _in_water(model, "bottom", keys.bottom)
     for tracer in _in_water(model, "surface_flux", keys.surface_flux):
         offers[f"surface_flux_{tracer.name}_scale"] = factor_on(f"the surface flux of {tracer.name}", 2.0)
     for name, source in keys.restoring.items():
@@ -71,8 +79,8 @@ def exchange_offers(model: Ecosystem, keys: StudyKeys) -> dict[str, Offer]:
             offers[RATE] = Offer("share of the water that is replaced in a day", 3.0, rate, "d-1")
         if exchange.wind_power is not None:
             offers[WIND_POWER] = Offer("power of the wind in the rate of exchange", 1.5, exchange.wind_power)
-        for name in (name for name, tracer in model.tracers.items() if tracer.place == "water"):
-            offers[f"outside_{name}_scale"] = factor_on(f"{name} in the water around", 1.5)
+        for tracer in _given(model, exchange):
+            offers[f"outside_{tracer.name}_scale"] = factor_on(f"{tracer.name} in the water around", 1.5)
     return offers
 
 
@@ -80,7 +88,7 @@ def _exchange_rate(model: Ecosystem, keys: StudyKeys, constants: Mapping[str, Ex
     exchange = keys.exchange
     assert exchange is not None
     if RATE in constants:
-        rate = constants[RATE]
+        rate = constants[RATE] if exchange.rate.multiply == 1 else constants[RATE] * exchange.rate.multiply
     else:
         rate = constants[RATE_SCALE] * Forcing(GIVEN_RATE, "d-1", "rate of exchange, as given")
     if exchange.wind_power is None:
@@ -131,11 +139,13 @@ def with_exchanges(model: Ecosystem, keys: StudyKeys) -> Ecosystem:
     if keys.exchange is not None:
         _in_water(model, OUTSIDE, keys.exchange.outside)
         rate = _exchange_rate(model, keys, constants)
-        scales = {t: constants[f"outside_{t.name}_scale"] for t in model.tracers.values() if t.place == "water"}
-        scales |= {t: scale * scales[t.follows] for t, scale in scales.items() if t.follows is not None}
         share = replaced_per_day(rate)
-        for tracer, scale in scales.items():
-            outside, followers = scale * _around(OUTSIDE, tracer), [t for t in scales if t.follows is tracer]
-            processes.append(Replacement(f"exchange of {tracer.name}", tracer, share, outside, followers))
+        outside = {t: constants[f"outside_{t.name}_scale"] * _around(OUTSIDE, t) for t in _given(model, keys.exchange)}
+        for tracer in model.tracers.values():
+            if tracer.follows is not None and tracer not in outside:  # it comes in at the layer's own ratio
+                outside[tracer] = outside[tracer.follows] * per_carrier(tracer)
+        for tracer, value in outside.items():
+            followers = [other for other in outside if other.follows is tracer]
+            processes.append(Replacement(f"exchange of {tracer.name}", tracer, share, value, followers))
         outputs.append(Output(RATE, rate, "d-1", "rate of exchange with the water around"))
     return model.extended(processes=processes, outputs=outputs) if processes else model

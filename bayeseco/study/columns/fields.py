@@ -66,6 +66,8 @@ def _given(keys: InitialKeys, unit: str, clock: Clock, inputs: Inputs, hold: boo
         if keys.background is not None:
             raise InputError("`background` goes with a table.")
         number, written = split_quantity(keys.value) if isinstance(keys.value, str) else (keys.value, "")
+        if written and keys.unit and written != keys.unit:
+            raise InputError(f"{keys.value!r} has its own unit, so it takes no `unit`.")
         return Field(inputs.conversion(written or keys.unit, unit, keys.convert)(np.array([number])))
     if keys.depth is not None and keys.depth.is_span:
         raise InputError("only observations can span a range of depths.")

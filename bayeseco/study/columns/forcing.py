@@ -1,7 +1,7 @@
 """From `[forcing]` to a value for each step and layer."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -105,6 +105,10 @@ class Forcings:
                     raise InputError(f"only `{gives}` can come `{key}`, and then from nothing else.")
             if sum((keys.is_table, keys.value is not None, keys.monthly is not None, keys.sun, bool(keys.along))) != 1:
                 raise InputError("give one of `file`, `table`, `value`, `monthly`, `sun` and `along`.")
+            if not keys.sun and (keys.diel or keys.transmission is not None):
+                raise InputError("`diel` and `transmission` go with `sun = true`.")
+            if keys.background is not None and not keys.is_table:
+                raise InputError("`background` goes with a table.")
             if keys.sun:
                 return altered(np.repeat(self._sunlight(keys, name, unit, cloud), len(at), axis=1), keys, name, unit)
             found = self._field(keys, name, unit)
@@ -112,7 +116,10 @@ class Forcings:
             if name.startswith("bottom.") and found.depths is not None and not np.ptp(found.depths):
                 require_near_bottom(found.depths[0], self.grid, found.extend)
             until = self.track.times[-1] if keys.along and self.track else None
-            values = found.on_steps(self.clock, self.grid, at, keys.interpolate, until)
+            # Gas exchange goes with the square of the wind, so years that are folded onto one keep its mean square.
+            power = 2 if name == "wind" and self.clock.repeats and keys.is_table else 1
+            found = replace(found, values=found.values**power)
+            values = found.on_steps(self.clock, self.grid, at, keys.interpolate, until) ** (1 / power)
             if name in LIGHT:
                 self.resolves_day |= found.resolves_day
                 require_possible_days(values[:, 0], name, unit, self.clock)
