@@ -90,10 +90,10 @@ def test_bad_input_is_named(given, complaint):
 @pytest.mark.parametrize("change", [0.0, 0.5])
 def test_a_twin_recovers_a_known_change_and_invents_none(change):
     """The light that made the data rises and falls by a sine, which the fit is not told."""
-    days = pd.date_range("2012-02-29", "2012-05-01")
+    days = pd.date_range("2012-02-29 12:00", "2012-05-01")  # each value is for the middle of its day
 
     def truth(dates):
-        return np.exp(change * np.sin(2 * np.pi * (dates - days[1]) / pd.Timedelta("60D")))
+        return np.exp(change * np.sin((dates - days[1]) / pd.Timedelta("60D") * 2 * np.pi))
 
     shared = {"exchange": {"rate": "0.1 d-1"}, "column": {"layers": 4, "step": "3 h"}}
     light = {"table": pd.DataFrame({"date": days, "I": 30 * truth(days)}), "column": "I", "unit": "mol m-2 d-1"}
