@@ -20,7 +20,11 @@ pytestmark = pytest.mark.examples
 NOTEBOOKS = sorted((CHECKOUT / "notebooks").glob("*.ipynb"))
 SAMPLER = {"draws": 30, "tune": 20, "starts": 2, "cores": 2}
 SUBSET = {"first": ["mu_bac"], "candidates": ["mu_bac", "g_bac"], "restarts": 0, "members": 20}
-CHANGES = {"3_palmer": {"parameters.free": SUBSET["candidates"], "subset": SUBSET, "scenarios": None}}
+YEAR = ["2021-01-01", "2021-12-31"]
+CHANGES = {
+    "3_palmer": {"parameters.free": SUBSET["candidates"], "subset": SUBSET, "scenarios": None},
+    "6_a_floats_carbon_budget": {"column.period": YEAR, "analysis.period": YEAR, "parameters.free": ["wind_scale"]},
+}
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
