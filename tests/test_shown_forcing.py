@@ -78,7 +78,7 @@ def test_the_methods_name_the_forcing_the_boundaries_and_what_was_assumed():
     own = study(
         forcing={"temperature": warming([-1, 30, 61]), "salinity": "35", "wind": "7 m s-1"},
         initial={"nitrate": 5},
-        bottom={"nitrate": "initial", "detritus": "closed"},
+        bottom={"nitrate": "initial", "zooplankton": "closed"},
         surface_flux={"nitrate": "70 mmol m-2 yr-1"},
         restoring={"nitrate": {"value": "initial", "time_scale": "60 d", "below": "50 m"}},
         exchange={"rate": "0.02 d-1", "wind_power": 2, "outside": {"nitrate": 8}},
@@ -90,7 +90,7 @@ def test_the_methods_name_the_forcing_the_boundaries_and_what_was_assumed():
     expected = [
         "temperature (from a table)",
         "Initial values were given for nitrate (5 mmol N m-3)",
-        "nitrate kept the initial value; detritus could not pass",
+        "nitrate kept the initial value; zooplankton could not pass",
         "at a rate of 0.02 d-1, times (wind / 8 knots) to the power 2",
         "That water held nitrate (8 mmol N m-3)",
         "nitrate below 50 m towards the initial profile",

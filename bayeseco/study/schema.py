@@ -244,7 +244,7 @@ def json_schema() -> dict[str, Any]:
 
     def removable(part: dict[str, Any]) -> dict[str, Any]:
         """A variant of a study removes a table, or one of its entries, with `false`."""
-        return {"anyOf": [part, {"const": False}]}
+        return {"anyOf": [part, {"const": False}]} | {key: part[key] for key in ("description",) if key in part}
 
     parameters = schema["$defs"]["ParameterKeys"]["properties"]
     for section in (*schema["properties"].values(), *parameters.values()):
