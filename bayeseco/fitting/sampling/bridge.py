@@ -22,12 +22,14 @@ class Mass(NamedTuple):
 
 
 def _folds(points: np.ndarray, metric: np.ndarray) -> Iterator[tuple[np.ndarray, Any]]:
-    """Each fold of the draws, with a Gaussian fitted to the other folds. Using the same draws would bias the mass.
+    """Each fold of the draws, with a Gaussian fitted to the other folds. Using the same draws would bias the mass low.
 
+    So would draws that are correlated with them. The `points` are therefore listed chain after chain, so that a fold
+    holds whole chains where there are enough.
     The covariance is shrunk towards the metric, which is the better estimate when there are few draws per dimension.
     """
-    for fold in np.array_split(np.arange(points.shape[1]), FOLDS):
-        others = np.delete(points, fold, axis=1).reshape(-1, len(metric))
+    for fold in np.array_split(np.arange(len(points)), FOLDS):
+        others = np.delete(points, fold, axis=0)
         guesses, trust = [np.atleast_2d(np.cov(others.T)), metric], [len(others), 4 * len(metric)]
         root = np.linalg.cholesky(np.average(guesses, axis=0, weights=trust))
         yield fold, stats.multivariate_normal(others.mean(axis=0), stats.Covariance.from_cholesky(root))
@@ -78,16 +80,16 @@ def mass(
     rng: np.random.Generator,
 ) -> Mass:
     """The mass of a `region`, from its draws by (chain, draw). `single` is the precision in which they were made."""
-    at_draws, proposals, proposed = log_densities.copy(), [], []
+    points, at_draws, proposals, proposed = np.concatenate(points), log_densities.flatten(), [], []
     for fold, gaussian in _folds(points, metric):
-        at_draws[:, fold] -= gaussian.logpdf(points[:, fold]).reshape(len(points), len(fold))
-        count = max(PROPOSALS * len(points) * len(fold), LEAST_PROPOSALS)
+        at_draws[fold] -= gaussian.logpdf(points[fold])
+        count = max(PROPOSALS * len(fold), LEAST_PROPOSALS)
         proposals.append(gaussian.rvs(count, random_state=rng).reshape(count, len(metric)))
         proposed.append(gaussian.logpdf(proposals[-1]))
     every = np.concatenate(proposals)
     inside, at_proposals = region.holds(every), np.full(len(every), -np.inf)
     at_proposals[inside] = workers.values(every[inside], single)
-    return bridged(at_draws, at_proposals - np.concatenate(proposed))
+    return bridged(at_draws.reshape(log_densities.shape), at_proposals - np.concatenate(proposed))
 
 
 def _log_odds(masses: Sequence[Mass]) -> tuple[np.ndarray, np.ndarray]:

@@ -14,12 +14,14 @@ QN, QP = 0.18, 0.02
 nitrogen, phosphorus = bacteria.qn / QN, bacteria.qp / QP  # quotas over their references
 scarcer = pt.minimum(nitrogen, phosphorus)
 
-# Labile DOM turns over in minutes, far faster than a time step, so its uptake is scaled by `followable` (A95-A99).
+# Labile and semi-labile DOM compete for one uptake capacity (A95-A99). Labile DOM can turn over within a time step,
+# which then limits its uptake by the factor `followable`. The capacity that is left over allows for that.
 capacity = p.mu_bac * warmth * bacteria.c * smooth_min(scarcer, 1.0, KINK)
 available = p.r_sdom * sdom.c
-seen = followable(ratio(capacity, p.k_doc + available))
-clearance = ratio(capacity, seen * ldom.c + p.k_doc + available)
-labile, semi_labile = clearance * seen * ldom.c, clearance * available
+labile_turnover = ratio(capacity, ldom.c + p.k_doc + available)
+labile = labile_turnover * followable(labile_turnover) * ldom.c
+clearance = ratio(capacity - labile, p.k_doc + available)
+semi_labile = clearance * available
 
 
 def _selected(quota: Expression, reference: float, status: Expression) -> Expression:
@@ -32,13 +34,6 @@ selected_n, selected_p = _selected(sdom.qn, QN, nitrogen), _selected(sdom.qp, QP
 # Active respiration is a share of the uptake (A110). In a process of its own it would escape the uptake's limiting.
 respired = p.ra_min_bac + (p.ra_max_bac - p.ra_min_bac) * pt.exp(-p.b_resp_bac * (labile + semi_labile))
 
-
-def _dom_uptake(kind: str, rate: Expression, source: dict, n: Expression, phosphate: Expression) -> Process:
-    return Process(
-        f"bacterial uptake of {kind} DOM", rate, source, bacteria.amounts(1 - respired, n, phosphate) | {dic: respired}
-    )
-
-
 # Inorganic nutrients are cleared as fast as labile DOM, and less so by replete cells (A102-A104, A108).
 ammonium_turnover, phosphate_turnover = (clearance / smooth_max(x, 1.0, KINK) for x in (nitrogen, phosphorus))
 ammonium = ammonium_turnover * nh4
@@ -48,8 +43,21 @@ nitrate = pt.maximum(pt.minimum(0.1 * no3 * organic_turnover, (no3 + nh4) * orga
 switch = KINK + cell.step * ratio(nitrate * (1 / QN + p.zeta), bacteria.c)
 
 metabolism = [
-    _dom_uptake("labile", labile, ldom.whole, ldom.qn, ldom.qp),
-    _dom_uptake("semi-labile", semi_labile, sdom.amounts(1, selected_n, selected_p), selected_n, selected_p),
+    # A process is limited once for each pool that it takes from. As one process, these three would be limited thrice.
+    Process(
+        "bacterial uptake of labile DOC",
+        labile_turnover * ldom.c,
+        {ldom.c: 1},
+        {bacteria.c: 1 - respired, dic: respired},
+    ),
+    Process("bacterial uptake of labile DON", labile_turnover * ldom.n, {ldom.n: 1}, {bacteria.n: 1}),
+    Process("bacterial uptake of labile DOP", labile_turnover * ldom.p, {ldom.p: 1}, {bacteria.p: 1}),
+    Process(
+        "bacterial uptake of semi-labile DOM",
+        semi_labile,
+        takes=sdom.amounts(1, selected_n, selected_p),
+        gives=bacteria.amounts(1 - respired, selected_n, selected_p) | {dic: respired},
+    ),
     Process(
         "bacterial nitrate uptake",
         nitrate * smooth_step(1 - nitrogen, switch),
