@@ -14,7 +14,7 @@ import bayeseco as be
 from bayeseco.fitting.sampling import bridge
 from bayeseco.fitting.sampling.convergence import judge, of_mixture
 from bayeseco.fitting.sampling.mixture import mixed
-from bayeseco.fitting.sampling.modes import merged
+from bayeseco.fitting.sampling.modes import EVERYWHERE, merged
 
 DAYS = np.array([17, 20, 23])  # of the samples, each of which is taken at noon
 
@@ -76,6 +76,19 @@ def test_a_bridge_without_overlap_does_not_rule_its_mode_out():
     found = bridge.bridged(at_draws, at_proposals.ravel())
     assert found.log < -20
     assert bridge.may_reach([found, bridge.Mass(0.0, 0.1)], 0.01).all()
+
+
+def test_short_and_slowly_moving_chains_do_not_make_their_mode_look_light():
+    """A standard normal in 60 dimensions, whose mass is 1. Each chain makes less than one independent draw."""
+    rng, normal, found = np.random.default_rng(0), Hills(60, (1, 0, 1, 1e9)), []
+    for _ in range(5):
+        points = rng.standard_normal((32, 24, 60))
+        for draw in range(1, 24):
+            points[:, draw] = 0.95 * points[:, draw - 1] + (1 - 0.95**2) ** 0.5 * points[:, draw]
+        log_densities = stats.norm.logpdf(points).sum(axis=-1)
+        found.append(bridge.mass(normal, points, log_densities, np.eye(60), EVERYWHERE, False, rng))
+    assert all(abs(mass.log) < 3 * mass.error for mass in found)
+    assert np.mean([mass.log for mass in found]) == pytest.approx(0, abs=1)
 
 
 def test_a_mixture_repeats_no_draw_and_is_judged_within_each_mode():

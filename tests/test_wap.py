@@ -51,6 +51,22 @@ def test_a_long_step_never_throws_a_quota_further_from_its_balance(box, quotas, 
     assert -1 < slopes.min() < 0
 
 
+def test_bacteria_are_fed_rightly_when_labile_dom_turns_over_within_a_step():
+    def means(step):
+        keys = {
+            "model": "wap",
+            "column": {"latitude": -65, "depth": "10 m", "layers": 1, "period": ["2012-11-01", "2012-11-30"]},
+            "forcing": {"temperature": "0 degC", "par": "40 W m-2", "diffusivity": "0 m2 s-1"},
+            "parameters": {"values": {"mu_bac": 7, "k_doc": 0.13, "ra_max_bac": 0.88}},
+        }
+        keys["column"]["step"] = step
+        return be.simulate(be.Study(keys)).sel(time=slice("2012-11-10", None)).mean()
+
+    coarse, fine = means("4 h"), means("5 min")
+    for name in ("bacterial_production", "sdom_c"):
+        assert float(coarse[name]) == pytest.approx(float(fine[name]), rel=0.03)
+
+
 def trial(preset):
     """The paper's season, 2002-03, with the station's temperature and ice, and invented light and mixing."""
     keys = other_study("palmer_kim", Path())
