@@ -1,12 +1,13 @@
 """One cell's share of a time step, as a scalar graph. Both engines run this graph.
 
-In each stage a process is scaled by φ(x) for every pool that it takes from, x being the pool's outflow in one step over
-its size. As x φ(x) < 1 no pool is overdrawn, and as whole processes are scaled every element is conserved.
+In each stage a process is scaled by the limiter φ. It depends on x, the outflow in one step over the pool's size, of
+each pool that it takes from. As x φ < 1 no pool is overdrawn, and as whole processes are scaled every
+element is conserved.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, reduce
 from typing import Literal, NamedTuple
 
 import pytensor.tensor as pt
@@ -82,7 +83,8 @@ def _euler_stage(model: Ecosystem) -> tuple[State, dict[Record, Expression]]:
     flows = [(process, *flow) for process in limited for flow in _flows(process, process.rate)]
     reach = {t: cell.step / (per_volume(t, t) + EMPTY) for t in tracers}
     wanted = {t: total([rate * takes[t] for _, rate, takes, _ in flows if t in takes]) for t in tracers}
-    allowed = {t: limiter(MARGIN * reach[t] * wanted[t]) for t in tracers}
+    shares = {t: MARGIN * reach[t] * wanted[t] for t in tracers}
+    allowed = cache(lambda *pools: limiter(*(shares[t] for t in pools)))
 
     applied: dict[Process, list[Expression]] = {
         p: [p.flow] if isinstance(p, Replacement) else [] for p in model.processes
@@ -91,8 +93,8 @@ def _euler_stage(model: Ecosystem) -> tuple[State, dict[Record, Expression]]:
     gains: dict[Tracer, list[Expression]] = {t: [] for t in tracers}
     sent_down: dict[Tracer, list[Expression]] = {t: [] for t in tracers}
     for process, rate, takes, gives in flows:
-        factors = [allowed[pool] for pool in takes if isinstance(pool, Tracer)]
-        flow = rate * reduce(pt.mul, factors) if factors else rate
+        pools = [t for t in tracers if t in takes]
+        flow = rate * allowed(*pools) if pools else rate
         applied[process].append(flow)
         for ledger, amounts in ((losses, takes), (sent_down if process.to_bed else gains, gives)):
             for pool, amount in amounts.items():

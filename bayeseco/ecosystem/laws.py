@@ -89,10 +89,13 @@ def over_day(response: Callable[[Expression], Expression], light: Expression) ->
     )
 
 
-def limiter(x: Expression) -> Expression:
-    """φ(x) = (1 + x + x²) / (1 + x + x² + x³). It is 1 - O(x³) near zero, and x φ(x) < 1."""
-    numerator = 1 + x * (1 + x)
-    return numerator / (1 + x * numerator)
+def limiter(*shares: Expression) -> Expression:
+    """φ = 1 / (1 + Σ x³ / (1 + x + x²)), over the `shares` x of its pools that a flow would remove in one time step.
+
+    It is 1 - O(x³) near zero, and x φ < 1 for each x. A product of one factor for each pool would be no good: with
+    several pools, the faster the flow, the less it would remove, and prey would escape from their keenest grazers.
+    """
+    return 1 / (1 + sum(x * x * x / (1 + x * (1 + x)) for x in shares))
 
 
 def followable(rate: Expression) -> Expression:

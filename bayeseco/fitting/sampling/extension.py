@@ -9,7 +9,12 @@ from bayeseco.fitting.sampling.state import Population
 
 FIRST_BLOCK, BLOCK = 64, 32  # draws of each short chain: at first, and at each extension
 SHORTENING, MOST_SHORTENINGS = 0.7, 5
-LEAST_ACCEPTANCE = 0.5  # a chain that accepts less over a whole block is stuck: its leapfrog step is too long
+LEAST_ACCEPTANCE = 0.5  # a chain is stuck if it accepts less, both in its last block and in the later half of its draws
+
+
+def _is_stuck(acceptance: np.ndarray) -> bool:
+    """A briefer stay costs few effective samples, and among many long chains there is nearly always one."""
+    return max(acceptance[-BLOCK:].mean(), acceptance[len(acceptance) // 2 :].mean()) < LEAST_ACCEPTANCE
 
 
 def extended(population: Population, verdict: Convergence) -> tuple[Population, list[str]]:
@@ -21,7 +26,7 @@ def extended(population: Population, verdict: Convergence) -> tuple[Population, 
     longer = length + BLOCK * (1 + length // (8 * BLOCK))
     latest, count = np.array([draws[-BLOCK:] for draws in judged.draws]), verdict.chains * verdict.draws
     diverging = verdict.too_divergent and latest["diverging"].mean() > MOST_DIVERGENT
-    stuck = latest["acceptance_rate"].mean(axis=1).min() < LEAST_ACCEPTANCE
+    stuck = any(_is_stuck(draws["acceptance_rate"]) for draws in judged.draws)
     biased = verdict.divergences > 2 * MOST_DIVERGENT * count
     if not (diverging or stuck or biased) or population.shortenings >= MOST_SHORTENINGS:
         return replace(population, length=longer), []
