@@ -106,6 +106,15 @@ def test_a_stuck_chain_or_a_few_divergences_shorten_the_step_and_only_many_cost_
     assert after.length > after.shortest
 
 
+@pytest.mark.parametrize(("stay", "step"), [(slice(-32, None), 1), (slice(-96, None), 0.7), (slice(-128, -32), 1)])
+def test_in_a_long_run_the_step_is_shortened_only_for_a_long_stay_that_has_not_ended(stay, step):
+    draws = np.zeros((32, 256), draw_type(1, False))
+    draws["acceptance_rate"], draws["acceptance_rate"][0, stay] = 0.9, 0.0
+    chains = tuple(Chain(number, np.zeros(1), np.zeros(0), 256) for number in range(32))
+    before = Population(chains, tuple(draws), np.eye(1), 1.0, (0,), EVERYWHERE, length=256)
+    assert extended(before, Convergence(4, 2048, 0, {}, {}, {}))[0].step == step
+
+
 def test_divergences_that_persist_shorten_the_leapfrog():
     wall = target_of(lambda x: -0.5 * pt.sum(x**2) - 150 * pt.maximum(x[0] - 1, 0) ** 2)
     result = run(wall, target_accept=0.6)

@@ -98,3 +98,13 @@ def test_a_pool_is_never_overdrawn_and_rates_are_those_applied():
         assert (result["food"] >= 0).all()
         assert_allclose(result["food"] + result["waste"], 1, rtol=1e-13)
         assert_allclose(np.diff(result["waste"], axis=0), result["eaten"][:-1] / 4, atol=1e-15)
+
+
+@pytest.mark.parametrize("grazing", [4.0, 40.0, 4e6])
+def test_prey_of_several_pools_do_not_escape_a_grazer_that_is_too_fast_for_the_step(grazing):
+    pools = [be.Tracer(name, "1", initial=1) for name in ("carbon", "nitrogen", "phosphorus", "chlorophyll")]
+    grown = be.Process("growth", 0.5, {}, {pool: pool for pool in pools})
+    grazed = be.Process("grazing", grazing, {pool: pool for pool in pools}, {})
+    model = be.Ecosystem("grazed", pools, [grown, grazed])
+    carbon = run(model, make_column(model, [0, 1], 10, 6))["carbon"]
+    assert 0 < carbon[-1] < 1e-3

@@ -1,8 +1,8 @@
 """One cell's share of a time step, as a scalar graph. Both engines run this graph.
 
 In each stage a process is scaled by the limiter φ. It depends on x, the outflow in one step over the pool's size, of
-each pool that it takes from. As x φ < 1 no pool is overdrawn, and as whole processes are scaled every
-element is conserved.
+each pool that it takes from. As x φ < 1 no pool is overdrawn, and as whole processes are scaled every element is
+conserved.
 """
 
 from collections.abc import Sequence

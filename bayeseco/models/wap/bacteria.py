@@ -43,7 +43,7 @@ nitrate = pt.maximum(pt.minimum(0.1 * no3 * organic_turnover, (no3 + nh4) * orga
 switch = KINK + cell.step * ratio(nitrate * (1 / QN + p.zeta), bacteria.c)
 
 metabolism = [
-    # A process is limited once for each pool that it takes from. So each labile element has its own process.
+    # Each pool that a process takes from adds to its limiting. So each labile element has its own process.
     Process(
         "bacterial uptake of labile DOC",
         labile_turnover * ldom.c,
