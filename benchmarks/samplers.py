@@ -77,7 +77,7 @@ def differential_evolution(target: Target, seed: int, seconds: float) -> Draws:
     remembered(target.centre)
     step.delta_logp = lambda proposed, current: remembered(proposed) - remembered(current)
     began = time.process_time()
-    return _stepped(step, as_point(optimise(target.density, starts[0], spread)["point"]), np.inf, began, seconds)
+    return _stepped(step, as_point(optimise(target.density, starts[0, 0], spread)["point"]), np.inf, began, seconds)
 
 
 def nutpie_defaults(target: Target, seed: int, seconds: float) -> Draws:

@@ -21,6 +21,7 @@ from bayeseco.fitting.streams import Stream, stream
 from bayeseco.study.schema import SamplerKeys
 
 PRIOR_DRAWS = 2000
+MOST_ROUNDS = 5  # of the optimiser's starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +42,14 @@ class Run:
 
 
 def first_guesses(target: Target, settings: SamplerKeys) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return draws from the prior, the prior's spread, and the optimiser's starts (the median, then some draws)."""
+    """Return draws from the prior, the prior's spread, and the optimiser's starts by (round, start, coordinate).
+
+    The first start is the prior's median, and the others are draws.
+    """
     points = target.prior_points(PRIOR_DRAWS, stream(settings.seed, Stream.PRIOR))
     spread = np.subtract(*np.nanquantile(points, [0.84, 0.16], axis=0)) / 2
-    return points, spread, np.vstack([np.nanmedian(points, axis=0), points[: settings.starts - 1]])
+    starts, rounds = np.vstack([np.nanmedian(points, axis=0), points]), min(MOST_ROUNDS, PRIOR_DRAWS // settings.starts)
+    return points, spread, starts[: rounds * settings.starts].reshape(rounds, settings.starts, -1)
 
 
 def judge_of(target: Target, names: Sequence[str]) -> Judge:

@@ -201,7 +201,8 @@ class SamplerKeys(Keys):
     tune: int = Field(default=200, ge=0)
     """The largest number of warm-up iterations. Warm-up ends sooner if the chains have mixed."""
     starts: int = Field(default=20, ge=1, le=limits.STARTS)
-    """The number of starting points from which the optimiser searches for the posterior's modes, before sampling."""
+    """The number of starting points from which the optimiser searches for the posterior's modes, before sampling.
+    It tries as many again for each further optimum that it finds, up to five times as many in all."""
     target_accept: float = Field(default=0.9, gt=0, lt=1)
     """The acceptance rate to which NUTS tunes its step size. A higher one gives shorter steps and fewer divergences."""
     max_time: Quantity = "2 h"

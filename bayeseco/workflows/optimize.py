@@ -53,7 +53,7 @@ def _search(
     """From the prior's centre and from draws of it."""
     _, spread, starts = first_guesses(target, study.keys.sampler)
     reach = (np.inf if density.jacobian else REACH) * np.array([-spread, spread])
-    box = np.where(density.bounded, [[EDGE], [1 - EDGE]], starts[0] + reach)
+    box = np.where(density.bounded, [[EDGE], [1 - EDGE]], starts[0, 0] + reach)
     scale = np.where(density.bounded, 12**-0.5, spread)
     optimum = search(workers, density.boxed(starts), scale, box, progress, lambda: allowed - workers.elapsed)
     return AdjointFit(study, target, density, optimum, box, scale)

@@ -114,7 +114,7 @@ def _repeat_all(
     def submit() -> None:
         for number, draw, point, data in islice(twins, 1):
             draws[number], settings = draw, _settings(sampler, number)
-            given = data, point if truth is study else None, starts[: settings.starts], spread, settings
+            given = data, point if truth is study else None, starts[0, : settings.starts], spread, settings
             workers.submit(number, f"twin_{number}", repeat, *given)
 
     progress.stage(f"Fitting {count} synthetic twins", count)

@@ -10,11 +10,11 @@ from bayeseco.fitting.density.batched import Density, Evaluated
 from bayeseco.fitting.execution.progress import Progress
 from bayeseco.fitting.execution.workers import Workers
 from bayeseco.fitting.optimisation.hessians import STEP, inverse_hessian
-from bayeseco.fitting.optimisation.optima import optimise, optimise_starts
+from bayeseco.fitting.optimisation.optima import distinct, optimise, optimise_starts
 
 EDGE = 1e-6  # how near a hard bound the search may go, as a share of the way between them
 REACH = 5.0  # in a search without priors, an unbounded parameter may move by this many spreads of its prior
-ON_BOUND, SAME_OPTIMUM = 1e-3, 0.25  # each in spreads of the prior
+ON_BOUND = 1e-3  # in spreads of the prior
 
 
 class Boxed:
@@ -75,19 +75,12 @@ def search(
     progress: Progress,
     time_left: Callable[[], float],
 ) -> BoundedOptimum:
-    """Optimise from each start and refine the best. `box` holds the bounds, and `scale` the prior's spread."""
+    """Optimise from the `starts` and refine the best. `box` holds the bounds, and `scale` the prior's spread."""
     found = optimise_starts(workers, np.clip(starts, *box), scale, progress, time_left, box)
     [polished] = workers.each(optimise, [(found[0][0], scale / 10, box)], name="polished")
     found[0] = polished["point"], float(polished["height"])
-    distinct: list[tuple[np.ndarray, float, int]] = []
-    for point, log_density in found:
-        near = [i for i, (other, *_) in enumerate(distinct) if (abs(point - other) < SAME_OPTIMUM * scale).all()]
-        if near:
-            distinct[near[0]] = (*distinct[near[0]][:2], distinct[near[0]][2] + 1)
-        else:
-            distinct.append((point, log_density, 1))
-    point = found[0][0]
+    point, others = found[0][0], distinct(found, scale)
     side = 1 * (box[1] - point < ON_BOUND * scale) - 1 * (point - box[0] < ON_BOUND * scale)
     result = workers.together("hessian", inverse_hessian, point, np.diag(scale)[:, side == 0], box)
     at_point = result["at_point"] / np.outer(*[scale[side == 0]] * 2) if "at_point" in result else None
-    return BoundedOptimum(point, side, distinct, at_point, result.get("covariance"), result.get("reach", STEP))
+    return BoundedOptimum(point, side, others, at_point, result.get("covariance"), result.get("reach", STEP))

@@ -1,7 +1,7 @@
 """The posterior's optima, each with its curvature and its Laplace weight."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from bayeseco.fitting.execution.workers import Workers
 from bayeseco.fitting.optimisation.hessians import STEP, Batched, curvature, inverse_hessian
 
 SAME_OPTIMUM = 2.0  # optima closer than this many standard deviations are counted as one
+SAME_POINT = 0.25  # the same before their curvature is known, in spreads of the prior along every coordinate
 NEGLIGIBLE = 25.0  # an optimum this far below the highest, in log density, is not examined
 FLATTEST = 0.1  # the floor on the curvature in any direction, relative to the prior's
 LEAST_SECONDS = 30.0  # each start is allowed this long, however little time is left
@@ -94,6 +95,17 @@ def _examine(density: Batched, point: np.ndarray, scale: np.ndarray) -> Result:
     return {"covariance": axes @ axes.T}
 
 
+def distinct(found: Sequence[tuple[np.ndarray, float]], scale: np.ndarray) -> list[tuple[np.ndarray, float, int]]:
+    """The point and log density of each optimum that was `found`, with the number of starts that reached it."""
+    optima: list[tuple[np.ndarray, float, int]] = []
+    for point, log_density in found:
+        if near := [i for i, (other, *_) in enumerate(optima) if (abs(point - other) < SAME_POINT * scale).all()]:
+            optima[near[0]] = (*optima[near[0]][:2], optima[near[0]][2] + 1)
+        else:
+            optima.append((point, log_density, 1))
+    return optima
+
+
 def optimise_starts(
     workers: Workers,
     starts: np.ndarray,
@@ -102,35 +114,46 @@ def optimise_starts(
     time_left: Callable[[], float],
     box: np.ndarray | None = None,
 ) -> list[tuple[np.ndarray, float]]:
-    """The point and log density that each start reaches, highest first. `scale` is the prior's spread."""
-    progress.stage(f"Optimising from {len(starts)} starts", len(starts))
-    waiting, found = list(enumerate(starts)), {}
+    """The point and log density that each start reaches, highest first. `scale` is the prior's spread.
 
-    def submit(only_if_known: bool = False) -> None:
+    `starts` is by (round, start, coordinate), or is a single round. The more optima a density has shown, the more it
+    is likely to hide. So the search ends only when it has made a round for each, or has no rounds left.
+    """
+    waiting, found = list[tuple[int, np.ndarray]](), dict[int, tuple[np.ndarray, float]]()
+
+    def submit() -> None:
         while waiting:
             index, start = waiting.pop(0)
-            seconds = max(time_left(), LEAST_SECONDS)
+            seconds, late = max(time_left(), LEAST_SECONDS), bool(found) and time_left() <= 0
             if workers.submit(
-                index, f"start_{index}", optimise, start, scale, box, only_if_known=only_if_known, seconds=seconds
+                index, f"start_{index}", optimise, start, scale, box, only_if_known=late, seconds=seconds
             ):
                 return
 
-    for _ in range(workers.cores):
-        submit()
-    for index, optimum in workers.finished():
-        progress.advance()
-        if np.isfinite(optimum["height"]):
-            found[index] = optimum["point"], float(optimum["height"])
-        submit(only_if_known=bool(found) and time_left() <= 0)
-    if not found:
-        raise InputError(f"the log density is not finite at any of {len(starts)} draws from the prior. Run `check`.")
-    return [found[index] for index in sorted(found, key=lambda index: (-found[index][1], index))]
+    for made, points in enumerate(np.array(starts, ndmin=3)):
+        progress.stage(f"Optimising from {len(points)} {'more starts' if made else 'starts'}", len(points))
+        waiting += enumerate(points, made * len(points))
+        for _ in range(workers.cores):
+            submit()
+        for index, optimum in workers.finished():
+            progress.advance()
+            if np.isfinite(optimum["height"]):
+                found[index] = optimum["point"], float(optimum["height"])
+            submit()
+        if not found:
+            raise InputError(
+                f"the log density is not finite at any of {len(points)} draws from the prior. Run `check`."
+            )
+        ranked = [found[index] for index in sorted(found, key=lambda index: (-found[index][1], index))]
+        if sum(log_density > ranked[0][1] - NEGLIGIBLE for _, log_density, _ in distinct(ranked, scale)) <= made + 1:
+            break
+    return ranked
 
 
 def find_optima(
     workers: Workers, starts: np.ndarray, scale: np.ndarray, progress: Progress, time_left: Callable[[], float]
 ) -> list[Optimum]:
-    """Optimise from each start, and return the distinct optima, largest Laplace weight first."""
+    """Optimise from the `starts`, and return the distinct optima, largest Laplace weight first."""
     optima: list[Optimum] = []
     for point, log_density in optimise_starts(workers, starts, scale, progress, time_left):
         near = [i for i, optimum in enumerate(optima) if optimum.distance(point) < SAME_OPTIMUM]
