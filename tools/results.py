@@ -31,6 +31,14 @@ def _write(table: pd.DataFrame, path: Path) -> None:
     table.to_csv(path, index=False, float_format="%.5g")
 
 
+def _informed(parameters: pd.DataFrame, subset: pd.DataFrame) -> pd.DataFrame:
+    """What the data teach about each parameter, by the posterior and by the subset method, the best informed first."""
+    posterior = parameters[["parameter", "q05", "q50", "q95", "contraction", "prior_sds_out", "informed"]]
+    cycle = subset.set_index(["parameter", "unit"])[["state", "value", "q05", "q95", "reason"]].add_prefix("subset_")
+    both = cycle.reset_index().merge(posterior, how="left")
+    return both[["parameter", "unit", *posterior.columns[1:], *cycle]].sort_values("contraction", ascending=False)
+
+
 def _density(name: str, draws: list[dict[str, float]]) -> dict:
     """All that the posterior's density at the draws is made of, as the shipped study now stands."""
     study = be.load_study(name)
@@ -52,6 +60,8 @@ def export(fit: Path, name: str) -> None:
         _save(figures[key], target / f"{key}.png")
     for key in ["side_by_side"] * ("optimum" in tables) + ["held_out"] * ("held_out" in tables):
         _write(tables[key], target / f"{key}.csv")
+    if "subset" in tables:
+        _write(_informed(tables["parameters"], tables["subset"]), target / "informed.csv")
     if name in shipped_studies():
         draws = tables["draws"][tables["parameters"]["parameter"]].iloc[spaced(len(tables["draws"]), DRAWS)]
         text = json.dumps(_density(name, draws.to_dict("records")), indent=1, ensure_ascii=False)
