@@ -125,10 +125,15 @@ def test_the_column_gains_its_deposition_and_loses_what_sinks():
     assert (nitrogen[-1] - nitrogen[0]) / year.time[-1].item() == pytest.approx(87.8 / 365 - sunk, rel=0.005)
 
 
+def test_every_sample_of_the_twin_is_used_even_if_its_error_makes_it_negative():
+    samples = np.concatenate([data.points.value for data in wilkinson_twin.twin()[0].observations.values()])
+    assert len(samples) == 531
+    assert samples.min() < -1
+
+
 @pytest.mark.slow
 def test_a_twin_with_the_papers_counts_and_errors_recovers_the_truth(tmp_path):
     wilkinson_twin.run(tmp_path)
     summary = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
-    assert sum(entry["used"] for entry in summary["observations"].values()) == 531
     assert summary["converged"]
     assert sum(entry["q05"] <= entry["truth"] <= entry["q95"] for entry in summary["parameters"].values()) >= 13

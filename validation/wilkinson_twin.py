@@ -46,6 +46,7 @@ def twin(seed: int = 1) -> tuple[Study, dict[str, float]]:
             "window": "instant",
             "error": "normal",
             "sigma": {"column": "sd"},
+            "valid": [-1e4, 1e4],  # the normal errors make some samples negative
         } | ({"depth": {"range": [0, 198]}} if name == "Z" else {})
     keys = {"title": "A synthetic twin of Anderson's fit", "observations": observations, "parameters": {"free": "all"}}
     return be.load_study("wilkinson", keys | GRID | {"subset.restarts": 3}), truth
