@@ -62,7 +62,8 @@ cli.main()
 def test_six_kills_at_random_moments(study, tmp_path, seed):
     """Every other round has worker processes, and a cold kernel."""
     rng, cores = np.random.default_rng(seed), f"sampler.cores={1 + seed % 2}"
-    for stage, seconds in STAGES.items():
+    for index, seconds in enumerate(STAGES.values()):
+        stages = tuple(STAGES)[index:]  # the last run may have finished a short stage before it was killed
         process = start("fit", study, "--out", tmp_path / "out", "--set", cores, eager=True, BAYESECO_CACHE=tmp_path)
-        assert stop_at(process, stage, rng.uniform(0, 2 * seconds), signal.SIGKILL) == -signal.SIGKILL
+        assert stop_at(process, stages, rng.uniform(0, 2 * seconds), signal.SIGKILL) == -signal.SIGKILL
     assert_ends_unbroken(study, tmp_path / "out")
