@@ -12,7 +12,8 @@ from xarray.testing import assert_equal
 
 import bayeseco as be
 
-STAGES = {"Compiling": 1.5, "Optimising": 0.1, "Warming": 0.1, "Sampling": 0.2, "Predicting": 0.5, "Writing": 1.0}  # s
+WARMING = ("Warming", "Sampling")  # warm-up is so short that the run before may have finished it
+STAGES = {"Compiling": 1.5, "Optimising": 0.1, WARMING: 0.1, "Sampling": 0.2, "Predicting": 0.5, "Writing": 1.0}  # s
 
 
 @pytest.fixture(scope="module")
@@ -62,8 +63,7 @@ cli.main()
 def test_six_kills_at_random_moments(study, tmp_path, seed):
     """Every other round has worker processes, and a cold kernel."""
     rng, cores = np.random.default_rng(seed), f"sampler.cores={1 + seed % 2}"
-    for index, seconds in enumerate(STAGES.values()):
-        stages = tuple(STAGES)[index:]  # the last run may have finished a short stage before it was killed
+    for stage, seconds in STAGES.items():
         process = start("fit", study, "--out", tmp_path / "out", "--set", cores, eager=True, BAYESECO_CACHE=tmp_path)
-        assert stop_at(process, stages, rng.uniform(0, 2 * seconds), signal.SIGKILL) == -signal.SIGKILL
+        assert stop_at(process, stage, rng.uniform(0, 2 * seconds), signal.SIGKILL) == -signal.SIGKILL
     assert_ends_unbroken(study, tmp_path / "out")

@@ -135,5 +135,6 @@ def test_every_sample_of_the_twin_is_used_even_if_its_error_makes_it_negative():
 def test_a_twin_with_the_papers_counts_and_errors_recovers_the_truth(tmp_path):
     wilkinson_twin.run(tmp_path)
     summary = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
+    assert sum(entry["used"] for entry in summary["observations"].values()) == 531
     assert summary["converged"]
     assert sum(entry["q05"] <= entry["truth"] <= entry["q95"] for entry in summary["parameters"].values()) >= 13
